@@ -1,0 +1,97 @@
+"""The bag: a ring of scores by age, over a tree of them by size. Layout: header, nodes, ring."""
+
+from __future__ import annotations
+
+from math import inf, nextafter
+
+from . import tree
+from .jit import NO, YES, Floats, Pointer, entry, inlined, kernel, template
+from .lanes import pointer_to, rarely_run
+from .tree import TOTAL
+
+WINDOW, CAPACITY, RING, OLDEST, SIZE = range(tree.FIELDS, tree.FIELDS + 5)
+HEADER = 16
+# Sums that differ by less than this share are taken as equal, so that rounding moves no rank.
+TOLERANCE = 1e-14
+
+
+@inlined
+def needs_room(bag: Pointer) -> bool:
+    return bool(bag[SIZE] == bag[CAPACITY] and bag[CAPACITY] < bag[WINDOW])
+
+
+@inlined
+def oldest(bag: Pointer) -> float:
+    return float(bag[int(bag[RING] + bag[OLDEST])])
+
+
+@template
+def evict(bag: Pointer) -> None:
+    tree.remove_oldest(bag, oldest(bag))
+    bag[OLDEST] = bag[OLDEST] + 1 if bag[OLDEST] + 1 < bag[CAPACITY] else 0
+    bag[SIZE] -= 1
+
+
+@template
+def add(bag: Pointer, score: float, weight: float) -> None:
+    if bag[SIZE] == bag[CAPACITY]:
+        evict(bag)
+    slot = bag[OLDEST] + bag[SIZE]
+    bag[int(bag[RING] + (slot if slot < bag[CAPACITY] else slot - bag[CAPACITY]))] = score
+    bag[SIZE] += 1
+    tree.insert(bag, score, weight)
+
+
+@kernel
+def rescale(bag: Pointer, factor: float) -> None:
+    """Dropping the scores that this leaves weightless makes its O(n) an amortised O(1)."""
+    rarely_run()
+    tree.reweigh(bag, factor, bag, NO)
+    while bag[SIZE] and tree.weight_of_oldest(bag, oldest(bag)) == 0:
+        evict(bag)
+
+
+@inlined
+def threshold(bag: Pointer, alpha: float, test_weight: float, total: float, from_top: bool) -> float:
+    budget = alpha * total * (1 + TOLERANCE) - test_weight
+    if budget >= 0 and bag[TOTAL] > 0:
+        return tree.score_past(bag, budget, from_top)
+    return inf if from_top else -inf
+
+
+@inlined
+def weight_above(bag: Pointer, score: float) -> float:
+    return tree.weight_at_least(bag, nextafter(score, inf))
+
+
+@inlined
+def share(weight: float, total: float) -> float:
+    """A p-value. One within rounding of a short decimal is that decimal, as the threshold takes it."""
+    if not weight < total:
+        return 1.0
+    p = weight / total
+    decimal = int(p * 1e9 + 0.5) / 1e9
+    return decimal if abs(p - decimal) <= TOLERANCE * p else p
+
+
+@entry("b1(f8[::1], f8, f8)")
+def try_add(array: Floats, score: float, weight: float) -> bool:
+    bag = pointer_to(array)
+    if needs_room(bag):
+        return False
+    add(bag, score, weight)
+    return True
+
+
+@entry("f8(f8[::1], f8, f8)")
+def upper_threshold(array: Floats, alpha: float, test_weight: float) -> float:
+    bag = pointer_to(array)
+    return threshold(bag, alpha, test_weight, test_weight + bag[TOTAL], YES)
+
+
+@entry("f8(f8[::1], f8, f8)")
+def p_value(array: Floats, score: float, test_weight: float) -> float:
+    bag = pointer_to(array)
+    if bag[TOTAL] == 0:
+        return 1.0
+    return share(test_weight + tree.weight_at_least(bag, score), test_weight + bag[TOTAL])

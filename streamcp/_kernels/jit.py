@@ -1,0 +1,73 @@
+"""How kernels are compiled, cached and called."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from functools import cache, cached_property
+from importlib.resources import files
+from typing import Any, Generic, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+# A raw pointer into a float64 array. Unlike a slice it is not reference-counted.
+Pointer: TypeAlias = Any
+
+# numba compiles a callee again for each literal that it is given, but not for these.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
+
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(**_INTERNAL)(function))
+
+
+def inlined(function: F) -> F:
+    """Like `kernel`, for a small function on the hot path."""
+    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def template(function: F) -> F:
+    """Like `kernel`, pasted into its caller before typing.
+
+    It can take kernels as arguments and stay cacheable, and its callees are not optimised once more for it.
+    """
+    return cast(F, numba.njit(inline="always", **_INTERNAL)(function))
+
+
+@cache
+def _sources_digest() -> str:
+    sources = sorted((f for f in files(__package__).iterdir() if f.name.endswith(".py")), key=str)
+    return f"{zlib.crc32(b''.join(f.read_bytes() for f in sources)):08x}"
+
+
+class Entry(Generic[F]):
+    """A kernel that Python calls. It is compiled, or read from the cache, on first use."""
+
+    def __init__(self, function: F, signature: str) -> None:
+        self._function = function
+        self._signature = signature
+
+    @cached_property
+    def call(self) -> F:
+        """The machine code itself, without numba's type dispatch: arrays must match the signature."""
+        # numba would miss a change in a kernel's callees, so the cache's name covers every kernel.
+        self._function.__qualname__ += f"_{_sources_digest()}"
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        try:
+            self._dispatcher = numba.njit(cache=True, **options)(self._function)
+            return cast(F, self._dispatcher.compile(self._signature))
+        except (RuntimeError, OSError):  # the cache has nowhere to live, or the disk is full
+            self._dispatcher = numba.njit(**options)(self._function)
+            return cast(F, self._dispatcher.compile(self._signature))
+
+
+def entry(signature: str) -> Callable[[F], Entry[F]]:
+    return lambda function: Entry(function, signature)

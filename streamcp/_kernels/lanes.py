@@ -1,0 +1,150 @@
+"""Pointers, and branch-free operations on a row of `WIDTH` floats.
+
+They are written as LLVM vectors, which compile on any processor and fix the order of additions. A sum
+therefore has the same bits on every machine and in every caller.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 32
+MAX_HEIGHT = 12
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_ROW = ir.VectorType(_DOUBLE, WIDTH)
+_POINTER = types.CPointer(types.float64)
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Turn a function that emits LLVM code into one that kernels can call."""
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            value = emit(builder, *values)
+            return context.get_dummy_value() if value is None else value
+
+        typed = result(*arguments), generate
+        # numba reads the number of arguments from the function's own signature.
+        typers: list[Callable[..., Any]] = [
+            lambda _: typed,
+            lambda _, a: typed,
+            lambda _, a, b: typed,
+            lambda _, a, b, c: typed,
+        ]
+        operation: Callable[..., Any] = intrinsic(typers[len(arguments)])
+        return operation
+
+    return define
+
+
+def _lanes(indices: Any) -> Any:
+    indices = list(indices)
+    return ir.Constant(ir.VectorType(_INT32, len(indices)), indices)
+
+
+def _load(builder: Any, row: Any) -> Any:
+    return builder.load(builder.bitcast(row, _ROW.as_pointer()), align=8)
+
+
+def _store(builder: Any, row: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(row, _ROW.as_pointer()), align=8)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    return builder.shuffle_vector(builder.insert_element(empty, value, _INT32(0)), empty, _lanes([0] * WIDTH))
+
+
+def _where_lane(builder: Any, comparison: str, lane: Any, chosen: Any, otherwise: Any) -> Any:
+    mask = builder.icmp_signed(comparison, _lanes(range(WIDTH)), _splat(builder, builder.trunc(lane, _INT32)))
+    return builder.select(mask, chosen, otherwise)
+
+
+def _count(builder: Any, comparison: str, row: Any, value: Any) -> Any:
+    mask = builder.fcmp_ordered(comparison, _load(builder, row), _splat(builder, value))
+    return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH))), _INT64)
+
+
+def _sum(builder: Any, vector: Any) -> Any:
+    half = WIDTH // 2
+    while half:
+        low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
+        high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
+        vector, half = builder.fadd(low, high), half // 2
+    return builder.extract_element(vector, _INT32(0))
+
+
+def _pointer_to(typing: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return _POINTER(array), generate
+
+
+pointer_to: Callable[[Any], Any] = intrinsic(_pointer_to)
+
+
+@_operation(_POINTER, _POINTER, types.int64)
+def at(builder: Any, pointer: Any, offset: Any) -> Any:
+    return builder.gep(pointer, [offset])
+
+
+@_operation(types.CPointer(types.int64))
+def new_path(builder: Any) -> Any:
+    """Stack space for one integer on each level of a tree."""
+    return cgutils.alloca_once(builder, _INT64, size=MAX_HEIGHT)
+
+
+@_operation(types.void)
+def rarely_run(builder: Any) -> None:
+    """Keep the calling kernel small and out of line, which halves the time to compile its callers."""
+    for attribute in ("noinline", "minsize", "optsize"):
+        builder.function.attributes.add(attribute)
+
+
+@_operation(types.int64, _POINTER, types.float64)
+def count_above(builder: Any, row: Any, value: Any) -> Any:
+    return _count(builder, ">", row, value)
+
+
+@_operation(types.int64, _POINTER, types.float64)
+def count_at_least(builder: Any, row: Any, value: Any) -> Any:
+    return _count(builder, ">=", row, value)
+
+
+@_operation(types.float64, _POINTER)
+def sum_row(builder: Any, row: Any) -> Any:
+    return _sum(builder, _load(builder, row))
+
+
+@_operation(types.float64, _POINTER, types.int64)
+def sum_before(builder: Any, row: Any, lane: Any) -> Any:
+    return _sum(builder, _where_lane(builder, "<", lane, _load(builder, row), _splat(builder, _DOUBLE(0))))
+
+
+@_operation(types.void, _POINTER, types.int64, types.float64)
+def set_lane(builder: Any, row: Any, lane: Any, value: Any) -> None:
+    """Write the whole row, because a vector load stalls behind a scalar store."""
+    _store(builder, row, _where_lane(builder, "==", lane, _splat(builder, value), _load(builder, row)))
+
+
+@_operation(types.void, _POINTER, types.int64, types.float64)
+def insert_lane(builder: Any, row: Any, lane: Any, value: Any) -> None:
+    old = _load(builder, row)
+    shifted = builder.shuffle_vector(old, old, _lanes([0, *range(WIDTH - 1)]))
+    tail = _where_lane(builder, "==", lane, _splat(builder, value), shifted)
+    _store(builder, row, _where_lane(builder, "<", lane, old, tail))
+
+
+@_operation(types.void, _POINTER, types.int64, types.float64)
+def remove_lane(builder: Any, row: Any, lane: Any, padding: Any) -> None:
+    old = _load(builder, row)
+    shifted = builder.shuffle_vector(old, _splat(builder, padding), _lanes(range(1, WIDTH + 1)))
+    _store(builder, row, _where_lane(builder, "<", lane, old, shifted))

@@ -1,0 +1,114 @@
+"""The calibration loop. A method supplies `issue(state, receipt)` and `settle(state, receipt, actual, learn)`.
+
+`predict`, `update` and `replay` are three ways into the same two steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import isnan, nan
+from typing import NamedTuple, TypeAlias
+
+from . import bag as bags
+from .jit import YES, Entry, Floats, Pointer, inlined, template
+from .lanes import at, pointer_to
+from .layout import (
+    BOUNDS,
+    HIGH,
+    LEVELS,
+    LOW,
+    MISSING,
+    NEEDS_UPKEEP,
+    RECEIPT_SIZE,
+    SCALE,
+    SCORED,
+    TIME,
+    UPKEEP_AT,
+    WEIGHT,
+    bag_of,
+    receipt_of,
+)
+
+Issue: TypeAlias = Callable[[Pointer, Pointer], None]
+Settle: TypeAlias = Callable[[Pointer, Pointer, float, bool], float]
+# Low, high, scale, time, weight and actual, row by row.
+Columns: TypeAlias = tuple[Floats, ...]
+
+PREDICT = "UniTuple(f8, 2)(f8[::1], f8, f8, f8, f8, f8)"
+UPDATE = "f8(f8[::1], f8, b1)"
+REPLAY = "i8(f8[::1], UniTuple(Array(f8, 1, 'A', True), 6), f8[:, ::1], f8[:, ::1], i8)"
+
+
+class Kernels(NamedTuple):
+    predict: Entry[Callable[[Floats, float, float, float, float, float], tuple[float, float]]]
+    update: Entry[Callable[[Floats, float, bool], float]]
+    replay: Entry[Callable[[Floats, Columns, Floats, Floats, int], int]]
+
+
+@inlined
+def _refusal(state: Pointer, actual: float, learn: bool) -> float:
+    """NaN for a missing actual, `NEEDS_UPKEEP`, or 0 where the actual can be scored."""
+    if isnan(actual):
+        state[MISSING] += learn
+        return nan
+    if learn and (bags.needs_room(bag_of(state)) or state[SCORED] >= state[UPKEEP_AT]):
+        return NEEDS_UPKEEP
+    return 0.0
+
+
+@inlined
+def _fill(receipt: Pointer, low: float, high: float, scale: float, time: float, weight: float) -> None:
+    receipt[LOW], receipt[HIGH], receipt[SCALE] = low, high, scale
+    receipt[TIME], receipt[WEIGHT] = time, weight
+
+
+@template
+def predict(
+    issue: Issue, array: Floats, low: float, high: float, scale: float, time: float, weight: float
+) -> tuple[float, float]:
+    state = pointer_to(array)
+    receipt = receipt_of(state)
+    _fill(receipt, low, high, scale, time, weight)
+    issue(state, receipt)
+    return receipt[BOUNDS], receipt[BOUNDS + 1]
+
+
+@template
+def update(settle: Settle, array: Floats, actual: float, learn: bool) -> float:
+    state = pointer_to(array)
+    refusal = _refusal(state, actual, learn)
+    return settle(state, receipt_of(state), actual, learn) if refusal == 0 else refusal
+
+
+@template
+def replay(
+    issue: Issue,
+    settle: Settle,
+    array: Floats,
+    columns: Columns,
+    receipts: Floats,
+    bounds: Floats,
+    start: int,
+) -> int:
+    """Run from step `start`, and return the step that stopped it, or -1 at the end.
+
+    `receipts` has a row for each step of delay.
+    """
+    state, ring, out = pointer_to(array), pointer_to(receipts), pointer_to(bounds)
+    lows, highs, scales, times, weights, actuals = columns
+    rows, delay, size = len(actuals), len(receipts), int(state[RECEIPT_SIZE])
+    slot = start % delay
+    for step in range(start, rows + delay):
+        receipt = at(ring, slot * size)
+        slot = slot + 1 if slot + 1 < delay else 0
+        if step >= delay:
+            actual = actuals[step - delay]
+            refusal = _refusal(state, actual, YES)
+            if refusal < 0 or (refusal == 0 and settle(state, receipt, actual, YES) < 0):
+                return step
+        if step < rows:
+            _fill(receipt, lows[step], highs[step], scales[step], times[step], weights[step])
+            issue(state, receipt)
+            for side in range(2 * int(state[LEVELS])):
+                out[side * rows + step] = receipt[BOUNDS + side]
+    return -1

@@ -1,0 +1,53 @@
+"""Split CP, NexCP and WCP: one method, in which a score weighs its decay times its likelihood ratio."""
+
+from __future__ import annotations
+
+from math import isfinite, isnan
+
+from . import loop, scores, weights
+from .jit import Floats, Pointer, entry, kernel
+from .layout import ALPHAS, HALF_LIFE, HIGH, LEVELS, LOW, OVERFLOW, SCALE, SCORE, STEP, TIME, WEIGHT
+
+
+@kernel
+def issue(state: Pointer, receipt: Pointer) -> None:
+    if state[HALF_LIFE] and isnan(receipt[TIME]):
+        receipt[TIME] = state[STEP]
+        state[STEP] += 1
+    test_weight = receipt[WEIGHT] * weights.present(state, receipt[TIME])
+    total = weights.total(state, test_weight)
+    for level in range(int(state[LEVELS])):
+        least, greatest = scores.thresholds(state, state[ALPHAS + level], test_weight, total)
+        scores.write_bounds(state, receipt, level, receipt[LOW], receipt[HIGH], receipt[SCALE], least, greatest)
+
+
+@kernel
+def settle(state: Pointer, receipt: Pointer, actual: float, learn: bool) -> float:
+    score = scores.score_of(state[SCORE], receipt[LOW], receipt[HIGH], receipt[SCALE], actual)
+    if not (isfinite(score) and receipt[WEIGHT] >= 0) or (state[HALF_LIFE] and not isfinite(receipt[TIME])):
+        return OVERFLOW
+    test_weight = receipt[WEIGHT] * weights.present(state, receipt[TIME])
+    p_value = scores.p_value(state, score, test_weight, weights.total(state, test_weight))
+    if learn:
+        weights.remember(state, score, receipt[WEIGHT], receipt[TIME])
+    return p_value
+
+
+@entry(loop.PREDICT)
+def predict(
+    state: Floats, low: float, high: float, scale: float, time: float, weight: float
+) -> tuple[float, float]:
+    return loop.predict(issue, state, low, high, scale, time, weight)
+
+
+@entry(loop.UPDATE)
+def update(state: Floats, actual: float, learn: bool) -> float:
+    return loop.update(settle, state, actual, learn)
+
+
+@entry(loop.REPLAY)
+def replay(state: Floats, columns: loop.Columns, receipts: Floats, bounds: Floats, start: int) -> int:
+    return loop.replay(issue, settle, state, columns, receipts, bounds, start)
+
+
+KERNELS = loop.Kernels(predict, update, replay)

@@ -1,0 +1,27 @@
+"""Opening saved state of any kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ._bag import ScoreBag
+from ._methods.nexcp import NexCP
+from ._methods.split import SplitCP
+from ._saving import Saveable, StateError, unseal
+
+_CLASSES: tuple[type[Saveable], ...] = (ScoreBag, SplitCP, NexCP)
+_BY_KIND = {each._kind: each for each in _CLASSES}
+
+
+def from_bytes(blob: bytes, *, ratio: Callable[[Any], float] | None = None) -> Any:
+    """The object whose `to_bytes()` gave `blob`. A `WCP` needs its `ratio` again.
+
+    Raises `StateError` where the state is damaged or comes from a later release. It runs no pickle.
+    """
+    kind, _ = unseal(blob)
+    if kind not in _BY_KIND:
+        raise StateError(f"the state holds a {kind!r:.40}, which from_bytes does not open")
+    if kind == "WCP" and ratio is None:
+        raise StateError("a WCP's function is not saved: use from_bytes(blob, ratio=f)")
+    return _BY_KIND[kind]._from_bytes(blob, {"ratio": ratio} if kind == "WCP" else None)
