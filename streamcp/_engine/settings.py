@@ -1,0 +1,71 @@
+"""The engine's settings."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+
+from .. import _checks as checks
+from .._calibrator import Calibrator
+from .._methods import METHODS
+from .._saving import StateError
+
+_COMMON = ("alpha", "score", "floor", "ceiling")
+_LIMITS = ("max_series", "max_pending", "max_pending_total")
+
+
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Each field is a flag of the command. None leaves the choice to the method."""
+
+    method: str = "nexcp"
+    alpha: float | tuple[float, ...] = 0.1
+    score: str = "absolute"
+    floor: float | None = None
+    ceiling: float | None = None
+    window: int | None = None
+    decay: float | None = None
+    half_life: float | str | None = None
+    max_series: int = 100_000
+    max_pending: int = 50_000
+    max_pending_total: int = 2_000_000
+
+    def check(self) -> None:
+        """Raise ValueError unless an engine can run on these."""
+        if self.method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r:.60}")
+        for name in _LIMITS:
+            checks.count(flag(name), getattr(self, name), 10**12)
+        for name in {name for method in METHODS.values() for name in method._own_settings}:
+            users = [key for key, method in METHODS.items() if name in method._own_settings]
+            if getattr(self, name, None) is not None and self.method not in users:
+                raise ValueError(f"{flag(name)} is for --method {' or '.join(users)}, not {self.method}")
+        self.calibrator()
+
+    def calibrator(self) -> Calibrator:
+        method: Any = METHODS[self.method]
+        given = {name: getattr(self, name) for name in (*_COMMON, *method._own_settings)}
+        made: Calibrator = method(**{name: value for name, value in given.items() if value is not None})
+        return made
+
+    def require_same_as(self, saved: Settings) -> None:
+        """Limits may change between runs. What decides the intervals may not."""
+        ours, theirs = self._decisive(), saved._decisive()
+        names = ["method"] if self.method != saved.method else [n for n in ours if ours[n] != theirs[n]]
+        if names:
+            were, are = (" ".join(_shown(name, side[name]) for name in names) for side in (theirs, ours))
+            raise StateError(f"the state was made with {were}, and this run has {are}")
+
+    def _decisive(self) -> dict[str, Any]:
+        own = {name: value for name, value in msgspec.structs.asdict(self).items() if name not in _LIMITS}
+        return own | self.calibrator()._settings()
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _shown(name: str, value: object) -> str:
+    if value is None:
+        return f"no {flag(name)}"
+    return f"{flag(name)} {','.join(map(str, value)) if isinstance(value, tuple) else value}"

@@ -1,0 +1,117 @@
+"""An engine as bytes, and back."""
+
+from __future__ import annotations
+
+from collections import OrderedDict, deque
+
+import msgspec
+
+from .._methods import METHODS
+from .._saving import reading_state, require, seal, unseal
+from .core import Engine
+from .events import LARGEST, Key
+from .series import Known, Series
+from .settings import Settings
+from .tally import Tally
+from .track import Held, Ticket, Track
+
+_KIND = "Engine"
+
+
+class _SavedTrack(msgspec.Struct):
+    calibrator: bytes
+    tally: Tally
+    held: list[Held]
+
+
+class _SavedSeries(msgspec.Struct):
+    tracks: dict[int, _SavedTrack]
+    pending: list[tuple[Key, list[Ticket]]]
+    early: list[tuple[Key, float]]
+    blanks: list[tuple[Key, int]]
+    recent: list[tuple[Key, Known]]
+    older: list[tuple[Key, Known]]
+    memory: int
+    expired_actuals: int
+
+
+class _SavedEngine(msgspec.Struct):
+    settings: Settings
+    series: dict[str, _SavedSeries]
+    evicted_series: int
+    evicted_actuals: int
+    evicted: Tally
+
+
+def save(engine: Engine) -> bytes:
+    series = {name: _save_series(each) for name, each in engine.series.items()}
+    evicted = engine.evicted_series, engine.evicted_actuals, engine.evicted
+    return seal(_KIND, _SavedEngine(engine.settings, series, *evicted))
+
+
+def load(blob: bytes, settings: Settings) -> Engine:
+    """Raises `StateError` if the state is damaged, or was made with other settings."""
+    engine = Engine(settings)
+    kind, body = unseal(blob)
+    require(kind == _KIND, f"it holds a {kind!r:.40}, and not an engine")
+    with reading_state():
+        saved = msgspec.msgpack.decode(body, type=_SavedEngine)
+        saved.settings.check()
+        settings.require_same_as(saved.settings)
+        for name, each in saved.series.items():
+            engine.series[name] = series = _load_series(each, settings)
+            engine.waiting += series.waiting
+    engine.evicted_series, engine.evicted_actuals = saved.evicted_series, saved.evicted_actuals
+    engine.evicted = _checked(saved.evicted)
+    return engine
+
+
+def _save_series(series: Series) -> _SavedSeries:
+    return _SavedSeries(
+        tracks={horizon: _save_track(track) for horizon, track in series.tracks.items()},
+        pending=[(key, list(tickets.values())) for key, tickets in series.pending.items()],
+        early=list(series.early.items()),
+        blanks=list(series.blanks),
+        recent=list(series.recent.items()),
+        older=list(series.older.items()),
+        memory=series.memory,
+        expired_actuals=series.expired_actuals,
+    )
+
+
+def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
+    series = Series()
+    series.tracks = {horizon: _load_track(track, settings) for horizon, track in saved.tracks.items()}
+    series.pending = OrderedDict((key, {t.answer.horizon: t for t in tickets}) for key, tickets in saved.pending)
+    series.early, series.blanks = OrderedDict(saved.early), dict.fromkeys(saved.blanks)
+    series.recent, series.older = dict(saved.recent), dict(saved.older)
+    series.memory, series.expired_actuals = saved.memory, saved.expired_actuals
+    series.waiting = len(series.early) + sum(map(len, series.pending.values()))
+    for tickets in series.pending.values():
+        require(tickets, "a pending entry is empty")
+        for horizon, ticket in tickets.items():
+            series.tracks[horizon].calibrator._check_receipt(ticket.interval)
+            require(0 < ticket.answer.level < 1, "a level is out of range")
+    require(all(h in series.pending[key] for key, h in series.blanks), "a blank has no forecast")
+    actuals = [*series.early.values(), *(known[0] for _, known in saved.recent + saved.older)]
+    require(not any(abs(actual) > LARGEST for actual in actuals), "an actual is out of range")
+    return series
+
+
+def _save_track(track: Track) -> _SavedTrack:
+    return _SavedTrack(track.calibrator.to_bytes(), track.tally, list(track.held or ()))
+
+
+def _load_track(saved: _SavedTrack, settings: Settings) -> Track:
+    track = Track(METHODS[settings.method]._from_bytes(saved.calibrator))
+    track.tally, track.held = _checked(saved.tally), deque(saved.held) if saved.held else None
+    for held in saved.held:
+        track.calibrator._check_receipt(held.interval)
+        require(abs(held.outcome.actual) <= LARGEST and 0 < held.outcome.level < 1, "an outcome is out of range")
+    return track
+
+
+def _checked(tally: Tally) -> Tally:
+    counts = msgspec.structs.astuple(tally)[:-2]
+    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")
+    return tally
