@@ -1,0 +1,1 @@
+"""All that touches the outside: files, Kafka, the monitor and the command."""

@@ -1,0 +1,82 @@
+"""The command's flags."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from ..parsing.names import USUAL, Names
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"streamcp {version('streamcp')}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="streamcp", description="Honest intervals for live forecasts.", allow_abbrev=False
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # No abbreviations: a flag added later would break the scripts that relied on one.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    _run(command("run", "Turn a file or a pipe of forecasts and actuals into intervals."))
+    return top
+
+
+def _run(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("input", metavar="INPUT", help="CSV or JSON Lines; - is standard input")
+    add("-o", "--output", default="-", help="a .csv for the input's rows with intervals, a .jsonl for events")
+    add("--format", choices=("csv", "jsonl"), help="the output's format, where its name does not tell")
+    add("--state", metavar="FILE", help="resume from this file, and save to it")
+    add("--strict", action="store_true", help="stop at the first bad row")
+    add("--summary", metavar="FILE.json", help="also write the summary of every series here")
+    _engine(command)
+    _names(command, "columns")
+
+
+def _engine(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("method").add_argument
+    add("--method", choices=("nexcp", "split"), help="default: nexcp")
+    add("--alpha", type=alphas, action="extend", metavar="A", help="share of misses (0.1); 0.2,0.05 nests two levels")
+    add("--score", choices=("absolute", "signed", "upper", "lower"), help="symmetric, asymmetric or one-sided")
+    add("--floor", type=float, metavar="Y", help="no bound goes below this")
+    add("--ceiling", type=float, metavar="Y", help="no bound goes above this")
+    add("--window", type=int, metavar="N", help="scores kept for each series and horizon")
+    add("--decay", type=float, metavar="D", help="weight kept by a score at each step")
+    add("--half-life", type=span, metavar="SPAN", help="nexcp: decay by event time, such as 6h")
+    add = command.add_argument_group("limits").add_argument
+    add("--max-series", type=int, metavar="N", help="default: 100000; the longest silent is dropped")
+    add("--max-pending", type=int, metavar="N", help="unmatched events for each series (50000); the oldest expires")
+    add("--max-pending-total", type=int, metavar="N", help="the same over all series (2000000)")
+
+
+def _names(command: argparse.ArgumentParser, title: str) -> None:
+    add = command.add_argument_group(title, "The usual names are found without these.").add_argument
+    for role, usual in USUAL.items():
+        option = "--horizon-column" if role == "horizon" else f"--{role.replace('_', '-')}"
+        add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual[:4]))
+
+
+def alphas(text: str) -> list[float]:
+    return [float(each) for each in text.split(",")]
+
+
+def span(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def names_of(arguments: argparse.Namespace) -> Names:
+    given = {role: getattr(arguments, f"{role}_name") for role in USUAL}
+    return Names({role: name for role, name in given.items() if name is not None})

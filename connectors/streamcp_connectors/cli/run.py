@@ -1,0 +1,106 @@
+"""`streamcp run`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from contextlib import closing
+from itertools import combinations
+
+import msgspec
+
+from streamcp._engine.core import Engine
+from streamcp._engine.events import Rejected
+
+from ..errors import Failure, UsageError
+from ..files import atomic, state_file
+from ..files.job import Job
+from ..files.readers import open_reader
+from ..files.sink import PipeClosed
+from ..files.source import Source
+from ..stopping import Stop, Stopped
+from .arguments import names_of
+from .settings import settings_of
+from .summary import summarise, summary_lines
+from .terminal import progress_bar, say
+
+_REJECTIONS_SHOWN = 100
+_SERIES_ON_A_TERMINAL = 40
+
+
+def main(arguments: argparse.Namespace) -> int:
+    _require_separate_files(arguments)
+    settings = settings_of(arguments)
+    saved = state_file.read(arguments.state) if arguments.state else None
+    engine = state_file.restore(arguments.state, saved, settings) if saved else Engine(settings)
+    with Stop() as stop:
+        try:
+            with closing(Source(arguments.input, stop)) as source:
+                reader = open_reader(source, names_of(arguments))
+                job = Job(source, reader, engine, stop, arguments.output, arguments.state)
+                if saved and saved.cursor:
+                    job.resume(saved.cursor)
+                finished = _run(job, arguments)
+        except Stopped:
+            return 0
+        except PipeClosed:
+            return 1
+        _conclude(job, arguments, finished)
+    if job.rejected and job.rejected == job.records:
+        raise Failure("every row was rejected")
+    return 128 + stop.signal if source.is_file and not finished else 0
+
+
+def _run(job: Job, arguments: argparse.Namespace) -> bool:
+    def on_rejected(rejected: Rejected) -> None:
+        if arguments.strict:
+            raise Failure(f"{rejected.where}: {rejected.reason}")
+        if job.rejected <= _REJECTIONS_SHOWN or not job.source.is_file:
+            say(f"{rejected.where}: {rejected.reason}")
+        elif job.rejected == _REJECTIONS_SHOWN + 1:
+            say("More rows are rejected. They are counted, and a .jsonl output lists them all.")
+
+    source = job.source
+    if job.reader.roles:
+        say("Columns: " + ", ".join(f"{role} = {name}" for role, name in job.reader.roles.items()))
+    if job.skipped:
+        say(f"Resuming after row {job.skipped:,}, where the last run on this file stopped.")
+    shown = sys.stderr.isatty() and not (arguments.output == "-" and sys.stdout.isatty())
+    with progress_bar(source.status.st_size if source.is_file else None, shown) as advance:
+        job.on_rejected, job.on_progress = on_rejected, lambda: advance(source.bytes_read, job.records)
+        return job.run(as_csv=_output_format(arguments, job.reader.header is not None) == "csv")
+
+
+def _conclude(job: Job, arguments: argparse.Namespace, finished: bool) -> None:
+    summary = summarise(job.engine, job.records - job.skipped, job.rejected)
+    say(*summary_lines(summary, _SERIES_ON_A_TERMINAL if sys.stderr.isatty() else None))
+    if not finished:
+        say(f"Stopped. The state is saved in {arguments.state}." if arguments.state else "Stopped.")
+    if arguments.summary:
+        atomic.replace(arguments.summary, msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+
+
+def _output_format(arguments: argparse.Namespace, input_is_table: bool) -> str:
+    suffix = os.path.splitext(arguments.output)[1].lower()
+    by_name = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}.get(suffix)
+    return arguments.format or by_name or ("csv" if input_is_table else "jsonl")
+
+
+def _require_separate_files(arguments: argparse.Namespace) -> None:
+    extras = {f"--{name}": path for name in ("state", "summary") if (path := getattr(arguments, name))}
+    files = {"the input": _identity(arguments.input, 0), "the output": _identity(arguments.output, 1)}
+    files |= {name: _identity(path, 1) for name, path in extras.items()}
+    for (first, one), (second, other) in combinations(files.items(), 2):
+        if one is not None and one == other:
+            raise UsageError(f"{second} is the same file as {first}, and would overwrite it")
+    for path in extras.values():
+        atomic.require_writable(path)
+
+
+def _identity(path: str, descriptor: int) -> object:
+    """The same for two names of one file, and None for a terminal, a pipe or a device."""
+    target = descriptor if path == "-" else path
+    if os.path.isfile(target):
+        return os.stat(target)[1:3]
+    return None if os.path.exists(target) else os.path.realpath(path)

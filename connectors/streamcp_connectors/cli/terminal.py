@@ -1,0 +1,54 @@
+"""Messages and progress, on standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(*lines: str) -> None:
+    with suppress(OSError):
+        print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                say("Compiling kernels for this machine. This takes some seconds, and happens once.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+@contextmanager
+def progress_bar(total: int | None, shown: bool) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that takes the bytes and the rows done."""
+    if not shown:
+        yield lambda done, rows: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.fields[rows]:,} rows"
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, progress.TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=total, rows=0)
+        yield lambda done, rows: bar.update(task, completed=done, rows=rows)

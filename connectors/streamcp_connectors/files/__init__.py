@@ -1,0 +1,1 @@
+"""Files and pipes: reading them, writing answers, and keeping state."""

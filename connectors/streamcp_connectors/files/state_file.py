@@ -1,0 +1,65 @@
+"""The file of `--state`: an engine, and how far an unfinished run had got."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import msgspec
+
+from streamcp import StateError
+from streamcp._engine import snapshot
+from streamcp._engine.core import Engine
+from streamcp._engine.settings import Settings
+from streamcp._saving import reading_state, require, seal, unseal
+
+from ..errors import Failure
+from . import atomic
+
+_KIND = "StateFile"
+
+
+class Cursor(msgspec.Struct):
+    """Where a run stopped in its input file, and in its output file if it had one."""
+
+    records: int
+    input_size: int
+    input_checksum: int
+    output: bytes | None
+    output_size: int
+
+
+class StateFile(msgspec.Struct):
+    engine: bytes
+    cursor: Cursor | None = None
+
+
+def read(path: str) -> StateFile | None:
+    try:
+        kind, body = unseal(Path(path).read_bytes())
+        if kind != _KIND:
+            raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
+        with reading_state():
+            saved = msgspec.msgpack.decode(body, type=StateFile)
+        require(not saved.cursor or min(saved.cursor.records, saved.cursor.output_size) >= 0, "a count is negative")
+        return saved
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise Failure(f"cannot read {path}: {error.strerror}") from None
+    except StateError as error:
+        raise _refusal(path, error) from None
+
+
+def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
+    try:
+        return snapshot.load(saved.engine, settings)
+    except StateError as error:
+        raise _refusal(path, error) from None
+
+
+def write(path: str, engine: Engine, cursor: Cursor | None) -> None:
+    atomic.replace(path, seal(_KIND, StateFile(snapshot.save(engine), cursor)))
+
+
+def _refusal(path: str, error: StateError) -> Failure:
+    return Failure(f"{path}: {error}. It is left untouched; to start afresh, name another --state file")

@@ -1,0 +1,8 @@
+"""Limits on one input, all far above real use."""
+
+LINE_LENGTH = 1_000_000
+NESTING = 32
+FEATURES = 1000
+NAME_LENGTH = 1000
+HORIZON = 100_000
+RAW_SHOWN = 1000  # how much of a rejected input is quoted

@@ -1,0 +1,51 @@
+"""Times as instants: seconds since 1970 in UTC for dates, and plain numbers as they are."""
+
+from __future__ import annotations
+
+from datetime import UTC, datetime
+from math import isnan
+
+from streamcp._engine.events import Label, Refused
+
+from .numbers import is_blank
+
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+_parse_iso = datetime.fromisoformat
+
+
+class Times:
+    def read(self, value: object) -> tuple[Label, float | None]:
+        """The time as it will be written out, and its instant."""
+        if type(value) is str:
+            if value[4:5] == "-":
+                try:
+                    moment = _parse_iso(value)
+                    return value, (moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)).total_seconds()
+                except ValueError:
+                    pass
+            return self._from_text(value)
+        if value is None or (type(value) is float and isnan(value)):
+            return None, None
+        if type(value) is int or type(value) is float:
+            return value, _from_number(value)
+        raise Refused(f"time must be a date or a number, not {value!r:.60}")
+
+    def _from_text(self, text: str) -> tuple[Label, float | None]:
+        try:
+            number = int(text) if text.isdigit() else float(text)
+        except ValueError:
+            if is_blank(text):
+                return None, None
+            raise Refused(f"time must be a date or a number, not {text!r:.60}") from None
+        return self.read(number)
+
+
+def _from_number(number: float) -> float:
+    """Numbers too large for epoch seconds are milliseconds, microseconds or nanoseconds."""
+    size = abs(number)
+    if size < 1e11:
+        return float(number)
+    if size >= 2**63:
+        raise Refused(f"time is out of range: {number!s:.60}")
+    return number / (1000 if size < 1e14 else 10**6 if size < 1e17 else 10**9)
