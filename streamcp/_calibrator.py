@@ -167,7 +167,9 @@ class Calibrator(Saveable):
         try:
             self._receipt[:] = interval._receipt
         except (AttributeError, ValueError):
-            raise ValueError(f"update needs an interval that this calibrator issued, not {interval!r:.90}") from None
+            raise ValueError(
+                f"update needs an interval that this calibrator issued, not {interval!r:.90}"
+            ) from None
         p_value = self._update(self._array, actual, learn)
         if p_value >= 0 or isnan(p_value):
             return p_value
@@ -220,7 +222,13 @@ class Calibrator(Saveable):
     def _settings(self) -> dict[str, Any]:
         options = self._options
         own = {name: getattr(self, name) for name in self._own_settings}
-        return {"alpha": self.alpha, **own, "score": options.score, "floor": options.floor, "ceiling": options.ceiling}
+        return {
+            "alpha": self.alpha,
+            **own,
+            "score": options.score,
+            "floor": options.floor,
+            "ceiling": options.ceiling,
+        }
 
     def _save_extra(self) -> object:
         """What the method keeps outside the array."""
@@ -238,7 +246,9 @@ class Calibrator(Saveable):
 
     def _save(self) -> object:
         learnt, extra = self._array[: layout.LEARNT], msgspec.Raw(msgspec.msgpack.encode(self._save_extra()))
-        return SavedCalibrator(self._settings(), pack(learnt), pack(self._model), storage.save(self._bag), extra)
+        return SavedCalibrator(
+            self._settings(), pack(learnt), pack(self._model), storage.save(self._bag), extra
+        )
 
     @classmethod
     def _load(cls, body: msgspec.Raw, **functions: Any) -> Self:
@@ -250,7 +260,9 @@ class Calibrator(Saveable):
         require(0 < learnt[layout.UNIT] <= RESCALE_AT, "its unit of weight is out of range")
         calibrator._check_model(model)
         settings = calibrator._array[layout.LEARNT : int(calibrator._array[layout.MODEL])]
-        calibrator._assemble(np.concatenate((learnt, settings, model)), storage.load(saved.bag, calibrator.window))
+        calibrator._assemble(
+            np.concatenate((learnt, settings, model)), storage.load(saved.bag, calibrator.window)
+        )
         calibrator._load_extra(saved.extra)
         return calibrator
 

@@ -94,6 +94,8 @@ def duration(name: str, value: Any) -> float:
         value = value / _SECOND
     elif isinstance(value, str):
         if not (match := _DURATION.fullmatch(value)):
-            raise ValueError(f"{name} must be a number or a duration such as 15m, 6h or 1d, not {value!r:.60}")
+            raise ValueError(
+                f"{name} must be a number or a duration such as 15m, 6h or 1d, not {value!r:.60}"
+            )
         value = float(match[1]) * _SECONDS[match[2].lower()]
     return positive(name, value)

@@ -38,4 +38,6 @@ class Interval(Band, frozen=True, gc=False):
         return tuple(map(Band, bounds[0::2], bounds[1::2], self._levels))
 
     def __repr__(self) -> str:
-        return f"Interval(lower={self.lower}, upper={self.upper}, forecast={self.forecast}, level={self.level})"
+        return (
+            f"Interval(lower={self.lower}, upper={self.upper}, forecast={self.forecast}, level={self.level})"
+        )

@@ -1,4 +1,4 @@
-"""The saved format: `STREAMCP`, a 2-byte version, a CRC-32 of the rest, then a kind and a body in MessagePack."""
+"""The saved format: `STREAMCP`, a 2-byte version, a CRC-32 of the rest, a kind and a body in MessagePack."""
 
 from __future__ import annotations
 

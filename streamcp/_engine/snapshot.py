@@ -82,7 +82,9 @@ def _save_series(series: Series) -> _SavedSeries:
 def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
     series = Series()
     series.tracks = {horizon: _load_track(track, settings) for horizon, track in saved.tracks.items()}
-    series.pending = OrderedDict((key, {t.answer.horizon: t for t in tickets}) for key, tickets in saved.pending)
+    series.pending = OrderedDict(
+        (key, {t.answer.horizon: t for t in tickets}) for key, tickets in saved.pending
+    )
     series.early, series.blanks = OrderedDict(saved.early), dict.fromkeys(saved.blanks)
     series.recent, series.older = dict(saved.recent), dict(saved.older)
     series.memory, series.expired_actuals = saved.memory, saved.expired_actuals
@@ -107,7 +109,9 @@ def _load_track(saved: _SavedTrack, settings: Settings) -> Track:
     track.tally, track.held = _checked(saved.tally), deque(saved.held) if saved.held else None
     for held in saved.held:
         track.calibrator._check_receipt(held.interval)
-        require(abs(held.outcome.actual) <= LARGEST and 0 < held.outcome.level < 1, "an outcome is out of range")
+        require(
+            abs(held.outcome.actual) <= LARGEST and 0 < held.outcome.level < 1, "an outcome is out of range"
+        )
     return track
 
 

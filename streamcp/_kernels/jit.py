@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
+F_co = TypeVar("F_co", bound=Callable[..., Any], covariant=True)
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 # A raw pointer into a float64 array. Unlike a slice it is not reference-counted.
@@ -48,25 +49,25 @@ def _sources_digest() -> str:
     return f"{zlib.crc32(b''.join(f.read_bytes() for f in sources)):08x}"
 
 
-class Entry(Generic[F]):
+class Entry(Generic[F_co]):
     """A kernel that Python calls. It is compiled, or read from the cache, on first use."""
 
-    def __init__(self, function: F, signature: str) -> None:
+    def __init__(self, function: F_co, signature: str) -> None:
         self._function = function
         self._signature = signature
 
     @cached_property
-    def call(self) -> F:
+    def call(self) -> F_co:
         """The machine code itself, without numba's type dispatch: arrays must match the signature."""
         # numba would miss a change in a kernel's callees, so the cache's name covers every kernel.
         self._function.__qualname__ += f"_{_sources_digest()}"
         options = {"error_model": "numpy", "no_cfunc_wrapper": True}
         try:
             self._dispatcher = numba.njit(cache=True, **options)(self._function)
-            return cast(F, self._dispatcher.compile(self._signature))
+            return cast(F_co, self._dispatcher.compile(self._signature))
         except (RuntimeError, OSError):  # the cache has nowhere to live, or the disk is full
             self._dispatcher = numba.njit(**options)(self._function)
-            return cast(F, self._dispatcher.compile(self._signature))
+            return cast(F_co, self._dispatcher.compile(self._signature))
 
 
 def entry(signature: str) -> Callable[[F], Entry[F]]:

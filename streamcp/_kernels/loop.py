@@ -1,6 +1,6 @@
-"""The calibration loop. A method supplies `issue(state, receipt)` and `settle(state, receipt, actual, learn)`.
+"""The calibration loop. A method supplies two steps, `issue` and `settle`.
 
-`predict`, `update` and `replay` are three ways into the same two steps.
+`predict`, `update` and `replay` are three ways into them.
 """
 
 from __future__ import annotations

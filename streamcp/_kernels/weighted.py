@@ -18,7 +18,9 @@ def issue(state: Pointer, receipt: Pointer) -> None:
     total = weights.total(state, test_weight)
     for level in range(int(state[LEVELS])):
         least, greatest = scores.thresholds(state, state[ALPHAS + level], test_weight, total)
-        scores.write_bounds(state, receipt, level, receipt[LOW], receipt[HIGH], receipt[SCALE], least, greatest)
+        scores.write_bounds(
+            state, receipt, level, receipt[LOW], receipt[HIGH], receipt[SCALE], least, greatest
+        )
 
 
 @kernel

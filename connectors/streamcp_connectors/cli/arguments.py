@@ -46,8 +46,16 @@ def _run(command: argparse.ArgumentParser) -> None:
 def _engine(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
     add("--method", choices=("nexcp", "split"), help="default: nexcp")
-    add("--alpha", type=alphas, action="extend", metavar="A", help="share of misses (0.1); 0.2,0.05 nests two levels")
-    add("--score", choices=("absolute", "signed", "upper", "lower"), help="symmetric, asymmetric or one-sided")
+    add(
+        "--alpha",
+        type=alphas,
+        action="extend",
+        metavar="A",
+        help="share of misses (0.1); 0.2,0.05 nests two levels",
+    )
+    add(
+        "--score", choices=("absolute", "signed", "upper", "lower"), help="symmetric, asymmetric or one-sided"
+    )
     add("--floor", type=float, metavar="Y", help="no bound goes below this")
     add("--ceiling", type=float, metavar="Y", help="no bound goes above this")
     add("--window", type=int, metavar="N", help="scores kept for each series and horizon")
@@ -55,7 +63,12 @@ def _engine(command: argparse.ArgumentParser) -> None:
     add("--half-life", type=span, metavar="SPAN", help="nexcp: decay by event time, such as 6h")
     add = command.add_argument_group("limits").add_argument
     add("--max-series", type=int, metavar="N", help="default: 100000; the longest silent is dropped")
-    add("--max-pending", type=int, metavar="N", help="unmatched events for each series (50000); the oldest expires")
+    add(
+        "--max-pending",
+        type=int,
+        metavar="N",
+        help="unmatched events for each series (50000); the oldest expires",
+    )
     add("--max-pending-total", type=int, metavar="N", help="the same over all series (2000000)")
 
 

@@ -10,7 +10,9 @@ from ..errors import UsageError
 
 
 def settings_of(arguments: argparse.Namespace) -> Settings:
-    given = {name: value for name in Settings.__struct_fields__ if (value := getattr(arguments, name)) is not None}
+    given = {
+        name: value for name in Settings.__struct_fields__ if (value := getattr(arguments, name)) is not None
+    }
     if "alpha" in given:
         given["alpha"] = tuple(given["alpha"]) if len(given["alpha"]) > 1 else given["alpha"][0]
     settings = Settings(**given)

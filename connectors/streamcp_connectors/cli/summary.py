@@ -20,7 +20,9 @@ def _figures(tally: Tally) -> dict[str, Any]:
 def summarise(engine: Engine, rows: int, rejected: int) -> dict[str, Any]:
     """`rows` and `rejected` are this run's. The other figures go on from a saved state."""
     every = engine.series.values()
-    tallies = {(name, h): track.tally for name, each in engine.series.items() for h, track in each.tracks.items()}
+    tallies = {
+        (name, h): track.tally for name, each in engine.series.items() for h, track in each.tracks.items()
+    }
     return {
         "rows": rows,
         "rejected": rejected,
@@ -29,7 +31,9 @@ def summarise(engine: Engine, rows: int, rejected: int) -> dict[str, Any]:
         "expired_actuals": engine.evicted_actuals + sum(each.expired_actuals for each in every),
         "evicted_series": engine.evicted_series,
         "total": _figures(combined([engine.evicted, *tallies.values()])),
-        "series": [{"series": name, "horizon": h} | _figures(tallies[name, h]) for name, h in sorted(tallies)],
+        "series": [
+            {"series": name, "horizon": h} | _figures(tallies[name, h]) for name, h in sorted(tallies)
+        ],
     }
 
 

@@ -44,7 +44,9 @@ class Job:
         if not self.source.is_file or cursor.input_checksum != self.source.fingerprint(cursor.input_size):
             return
         self.records = self.skipped = cursor.records
-        same_output = self._output_name and cursor.output == self._output_name and os.path.isfile(self._output)
+        same_output = (
+            self._output_name and cursor.output == self._output_name and os.path.isfile(self._output)
+        )
         if same_output and os.path.getsize(self._output) >= cursor.output_size:
             self._resume_at = cursor.output_size
 
@@ -79,7 +81,9 @@ class Job:
                 try:
                     outputs = process(event := parse(text, cells))
                 except Refused as error:
-                    rejected = rejection(f"{self.source.name} line {number}", error, text, event and event.series)
+                    rejected = rejection(
+                        f"{self.source.name} line {number}", error, text, event.series if event else None
+                    )
                     self._reject(text, cells, rejected)
                 else:
                     write(text, cells, event, outputs)
@@ -124,5 +128,7 @@ class Job:
         cursor = None
         if not finished and self.source.is_file:
             size = min(self.source.status.st_size, _FINGERPRINTED)
-            cursor = Cursor(self.records, size, self.source.fingerprint(size), self._output_name, self._sink.size)
+            cursor = Cursor(
+                self.records, size, self.source.fingerprint(size), self._output_name, self._sink.size
+            )
         state_file.write(self._state, self.engine, cursor)

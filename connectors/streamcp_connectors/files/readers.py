@@ -100,7 +100,9 @@ def _quoted_row(
 
 
 class TableReader:
-    def __init__(self, name: str, header: list[str], records: Iterator[Record], names: Names, fields: Fields) -> None:
+    def __init__(
+        self, name: str, header: list[str], records: Iterator[Record], names: Names, fields: Fields
+    ) -> None:
         self.header: list[str] | None = header
         self.records = records
         self.roles = names.assign(header)
@@ -108,8 +110,12 @@ class TableReader:
         self._fields, self._width = fields, len(header)
         self._indices = {role: header.index(column) for role, column in self.roles.items()}
         self._features = {each: header.index(find(each, header) or each) for each in names.features}
-        self._usual = self._indices.keys() - {"series", "time"} == {"forecast", "actual"} and not self._features
-        self._usual_indices = [self._indices.get(role, -1) for role in ("series", "time", "forecast", "actual")]
+        self._usual = (
+            self._indices.keys() - {"series", "time"} == {"forecast", "actual"} and not self._features
+        )
+        self._usual_indices = [
+            self._indices.get(role, -1) for role in ("series", "time", "forecast", "actual")
+        ]
 
     def event(self, text: str, cells: list[str] | None) -> Event:
         if cells is None or len(cells) != self._width or not text.isascii():

@@ -40,7 +40,10 @@ def read(path: str) -> StateFile | None:
             raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
         with reading_state():
             saved = msgspec.msgpack.decode(body, type=StateFile)
-        require(not saved.cursor or min(saved.cursor.records, saved.cursor.output_size) >= 0, "a count is negative")
+        require(
+            not saved.cursor or min(saved.cursor.records, saved.cursor.output_size) >= 0,
+            "a count is negative",
+        )
         return saved
     except FileNotFoundError:
         return None

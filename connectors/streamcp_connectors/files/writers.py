@@ -49,7 +49,9 @@ class JsonWriter:
 class CsvWriter:
     """The input's rows, each with the interval that it was given or that it settled."""
 
-    def __init__(self, engine: Engine, header: list[str] | None, plain_lines: bool, with_header: bool) -> None:
+    def __init__(
+        self, engine: Engine, header: list[str] | None, plain_lines: bool, with_header: bool
+    ) -> None:
         """`plain_lines` says that the input's own lines are comma-separated, and can be passed on whole."""
         self._engine, self._plain_lines = engine, plain_lines
         self._width = None if header is None else len(header)

@@ -29,7 +29,9 @@ def decode_object(raw: str | bytes) -> dict[str, Any]:
     except RecursionError:
         raise Refused(f"it is nested more than {limits.NESTING} deep") from None
     except ValueError as error:
-        cause = f"{error.msg} at character {error.pos + 1}" if isinstance(error, json.JSONDecodeError) else error
+        cause = (
+            f"{error.msg} at character {error.pos + 1}" if isinstance(error, json.JSONDecodeError) else error
+        )
         raise Refused(f"it is not valid JSON: {cause}") from None
     if type(value) is not dict:
         raise Refused("it is not a JSON object")
@@ -57,7 +59,9 @@ class JsonEvents:
         return self.event(decode_object(raw), default_series)
 
     def event(self, record: dict[str, Any], default_series: str = "") -> Event:
-        roles = self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
+        roles = (
+            self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
+        )
         event = self._fields.event(record, roles, default_series)
         x = record.get("x")
         if self._names.features:

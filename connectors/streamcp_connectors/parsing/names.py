@@ -35,7 +35,9 @@ class Names:
     def assign(self, available: Iterable[str]) -> dict[str, str]:
         """For each role that one of these names plays, that name."""
         available = list(available)
-        roles = {role: found for role, name in self.chosen.items() if name and (found := find(name, available))}
+        roles = {
+            role: found for role, name in self.chosen.items() if name and (found := find(name, available))
+        }
         taken = {*roles.values(), *(find(name, available) for name in self.features)}
         free = {plain(name): name for name in reversed(available) if name not in taken}
         for role, usual in USUAL.items():

@@ -6,7 +6,9 @@ from math import nan
 
 from streamcp._engine.events import LARGEST, Refused
 
-BLANKS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "\\n", "-", "?", "."})
+BLANKS = frozenset(
+    {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "\\n", "-", "?", "."}
+)
 
 
 def is_blank(text: str) -> bool:

@@ -1,0 +1,65 @@
+"""The cost of an event in the library."""
+
+import numpy as np
+from river import base, conf
+
+from streamcp import NexCP
+
+from .measure import compare, fastest
+
+ERRORS = np.random.default_rng(0).normal(size=1_000_000)
+FEW = ERRORS[:50_000].tolist()
+
+
+class Constant(base.Regressor):
+    def learn_one(self, x, y):
+        pass
+
+    def predict_one(self, x):
+        return 0.0
+
+
+def python_loop(cp):
+    def run():
+        for error in FEW:
+            cp.update(cp.predict(0.0), error)
+
+    return run
+
+
+def river_loop():
+    model, x = conf.RegressionJackknife(Constant(), confidence_level=0.9, window_size=1000), {}
+
+    def run():
+        for error in FEW:
+            model.predict_one(x, with_interval=True)
+            model.learn_one(x, error)
+
+    return run
+
+
+def replay(cp):
+    return lambda: cp.replay(np.zeros_like(ERRORS), ERRORS)
+
+
+def numpy_resort(events=5000):
+    scores, weights = np.abs(ERRORS[: events + 1000]), 0.99 ** np.arange(1000, 0, -1)
+    for start in range(events):
+        window = scores[start : start + 1000]
+        order = np.argsort(window)
+        mass = np.cumsum(weights[order])
+        window[order[np.searchsorted(mass, 0.9 * (mass[-1] + 1))]]
+
+
+def main():
+    ours, peer = (each / len(FEW) * 1e6 for each in fastest(python_loop(NexCP()), river_loop()))
+    compare(
+        "NexCP predict + update, window 1,000", ours, "river's RegressionJackknife", peer, "µs", at_most=1
+    )
+    small, large, resort = fastest(replay(NexCP()), replay(NexCP(decay=0.99999, window=10**6)), numpy_resort)
+    compare("numpy re-sort, window 1,000", resort / 5000 * 1e6, "NexCP.replay", small, "µs", at_least=100)
+    compare("NexCP.replay, window 1,000,000", large, "window 1,000", small, "µs", at_most=6)
+
+
+if __name__ == "__main__":
+    main()
