@@ -12,6 +12,7 @@ from ._kernels.lanes import MAX_HEIGHT, WIDTH
 from ._saving import pack, require, unpack
 
 _FIRST_CAPACITY = 16
+_CACHE_LINE = 8  # floats
 _LANES = np.arange(WIDTH)
 
 
@@ -40,6 +41,16 @@ def empty(window: int) -> Floats:
     bag[tree.ROOT], bag[tree.UNUSED] = HEADER, HEADER + tree.LEAF_SIZE
     bag[HEADER : HEADER + WIDTH] = tree.EMPTY
     return bag
+
+
+def joined(head: Floats, bag: Floats) -> Floats:
+    """Both in one array. Nodes that start on a cache line are quicker, which a small bag does not need."""
+    if bag[CAPACITY] <= _FIRST_CAPACITY:
+        return np.concatenate((head, bag))
+    size = len(head) + len(bag)
+    space = np.empty(size + _CACHE_LINE)
+    start = -(space.ctypes.data // 8 + len(head)) % _CACHE_LINE
+    return np.concatenate((head, bag), out=space[start : start + size])
 
 
 def scores_by_age(bag: Floats) -> Floats:

@@ -25,6 +25,7 @@ from ._saving import Saveable, pack, require, unpack
 Features: TypeAlias = Mapping[Any, Any] | Sequence[float] | Floats
 Forecast: TypeAlias = float | tuple[float, float]
 NEVER = 1e18
+JUDGE_AND_LEARN = layout.JUDGE | layout.LEARN
 
 
 class SavedCalibrator(msgspec.Struct):
@@ -97,7 +98,7 @@ class Calibrator(Saveable):
         Returns the actual's conformal p-value among the scores known now. An actual of None or NaN is
         counted as missing, and gives NaN.
         """
-        return self._settle(interval, actual, True)
+        return self._settle(interval, actual, JUDGE_AND_LEARN)
 
     def replay(
         self,
@@ -161,7 +162,7 @@ class Calibrator(Saveable):
         """The test point's weight, and what its receipt must keep of `x`."""
         raise NotImplementedError
 
-    def _settle(self, interval: Interval, actual: float | None, learn: bool) -> float:
+    def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
         if type(actual) is not float:
             actual = nan if actual is None else checks.number("actual", actual)
         try:
@@ -170,14 +171,14 @@ class Calibrator(Saveable):
             raise ValueError(
                 f"update needs an interval that this calibrator issued, not {interval!r:.90}"
             ) from None
-        p_value = self._update(self._array, actual, learn)
+        p_value = self._update(self._array, actual, tasks)
         if p_value >= 0 or isnan(p_value):
             return p_value
         if p_value == layout.OVERFLOW or abs(actual) == inf:
             checks.finite("actual", actual)
             raise ValueError(f"the error of actual {actual} from forecast {interval.forecast} overflows")
         self._upkeep()
-        return Calibrator._settle(self, interval, actual, learn)
+        return Calibrator._settle(self, interval, actual, tasks)
 
     def _replay(self, batch: Batch, bounds: Floats) -> None:
         receipts = np.zeros((batch.delay, int(self._array[layout.RECEIPT_SIZE])))
@@ -214,7 +215,7 @@ class Calibrator(Saveable):
         return self._array[int(self._array[layout.BAG]) :]
 
     def _assemble(self, head: Floats, bag: Floats) -> None:
-        self._array = np.concatenate((head, bag))
+        self._array = storage.joined(head, bag)
         self._array[layout.BAG] = len(head)
         start, end = layout.ALPHAS + len(self._options.alphas), int(head[layout.MODEL])
         self._receipt = self._array.data.cast("B")[8 * start : 8 * end]

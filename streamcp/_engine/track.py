@@ -10,6 +10,7 @@ import msgspec
 
 from .._calibrator import Calibrator
 from .._interval import Interval
+from .._kernels.layout import JUDGE
 from .events import Answer, Event, Key, Outcome, Output, Refused, closing, outcome_of
 from .tally import Tally
 
@@ -64,7 +65,7 @@ class Track:
             self.close(ticket, "missing", out)
             return
         try:
-            p_value = self.calibrator._settle(ticket.interval, actual, True)
+            p_value = self.calibrator.update(ticket.interval, actual)
         except ValueError:  # an error too large to score must not stop the other horizons
             self.close(ticket, "missing", out)
             return
@@ -84,7 +85,7 @@ class Track:
 
     def hold(self, ticket: Ticket, key: Key | None, actual: float) -> None:
         """The p-value is taken now, so that a CSV row can be written without waiting."""
-        outcome = outcome_of(ticket.answer, actual, self.calibrator._settle(ticket.interval, actual, False))
+        outcome = outcome_of(ticket.answer, actual, self.calibrator._settle(ticket.interval, actual, JUDGE))
         if self.held is None:
             self.held = deque()
         self.held.append(Held(self.tally.answered + outcome.horizon - 1, key, ticket.interval, outcome))

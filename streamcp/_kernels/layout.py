@@ -19,6 +19,8 @@ ALPHAS = 18
 LOW, HIGH, SCALE, TIME, WEIGHT, BOUNDS = range(6)
 
 ABSOLUTE, SIGNED, UPPER, LOWER = range(4)
+# What to do with an actual: find its p-value, learn from it, or both. They are bits.
+JUDGE, LEARN = 1, 2
 # What a kernel returns in place of a p-value when it has changed nothing.
 NEEDS_UPKEEP, OVERFLOW = -1.0, -2.0
 

@@ -7,7 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import isnan, nan
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
+
+import numpy as np
 
 from . import bag as bags
 from .jit import YES, Entry, Floats, Pointer, inlined, template
@@ -15,6 +17,7 @@ from .lanes import at, pointer_to
 from .layout import (
     BOUNDS,
     HIGH,
+    LEARN,
     LEVELS,
     LOW,
     MISSING,
@@ -30,18 +33,19 @@ from .layout import (
 )
 
 Issue: TypeAlias = Callable[[Pointer, Pointer], None]
-Settle: TypeAlias = Callable[[Pointer, Pointer, float, bool], float]
+Settle: TypeAlias = Callable[[Pointer, Pointer, float, int], float]
 # Low, high, scale, time, weight and actual, row by row.
 Columns: TypeAlias = tuple[Floats, ...]
 
 PREDICT = "UniTuple(f8, 2)(f8[::1], f8, f8, f8, f8, f8)"
-UPDATE = "f8(f8[::1], f8, b1)"
+UPDATE = "f8(f8[::1], f8, i8)"
 REPLAY = "i8(f8[::1], UniTuple(Array(f8, 1, 'A', True), 6), f8[:, ::1], f8[:, ::1], i8)"
+_ONLY_LEARN = cast(int, np.int64(LEARN))  # not a literal, for which numba would compile `settle` again
 
 
 class Kernels(NamedTuple):
     predict: Entry[Callable[[Floats, float, float, float, float, float], tuple[float, float]]]
-    update: Entry[Callable[[Floats, float, bool], float]]
+    update: Entry[Callable[[Floats, float, int], float]]
     replay: Entry[Callable[[Floats, Columns, Floats, Floats, int], int]]
 
 
@@ -74,10 +78,10 @@ def predict(
 
 
 @template
-def update(settle: Settle, array: Floats, actual: float, learn: bool) -> float:
+def update(settle: Settle, array: Floats, actual: float, tasks: int) -> float:
     state = pointer_to(array)
-    refusal = _refusal(state, actual, learn)
-    return settle(state, receipt_of(state), actual, learn) if refusal == 0 else refusal
+    refusal = _refusal(state, actual, tasks & LEARN != 0)
+    return settle(state, receipt_of(state), actual, tasks) if refusal == 0 else refusal
 
 
 @template
@@ -104,7 +108,7 @@ def replay(
         if step >= delay:
             actual = actuals[step - delay]
             refusal = _refusal(state, actual, YES)
-            if refusal < 0 or (refusal == 0 and settle(state, receipt, actual, YES) < 0):
+            if refusal < 0 or (refusal == 0 and settle(state, receipt, actual, _ONLY_LEARN) < 0):
                 return step
         if step < rows:
             _fill(receipt, lows[step], highs[step], scales[step], times[step], weights[step])

@@ -30,6 +30,8 @@ def _past(edge: float, actual: float, scale: float) -> float:
 def score_of(kind: float, low: float, high: float, scale: float, actual: float) -> float:
     if kind == SIGNED and low <= actual <= high:
         return 0.0
+    if kind == ABSOLUTE:  # no branch on the error's sign, which cannot be predicted
+        return max(_past(high, actual, scale), _past(-low, -actual, scale))
     above = kind == UPPER or (kind != LOWER and actual - high >= low - actual)
     score = _past(high if above else -low, actual if above else -actual, scale)
     return -score if kind == SIGNED and not above else score

@@ -54,7 +54,8 @@ def _child(tree: Pointer, node: int, lane: int) -> int:
 
 @inlined
 def _refresh(tree: Pointer, parent: int, lane: int, node: int) -> None:
-    set_lane(at(tree, parent), lane, tree[node])
+    if tree[parent + lane] != tree[node]:  # seldom, so the next descent need not wait for this store
+        set_lane(at(tree, parent), lane, tree[node])
     set_lane(at(tree, parent + WEIGHTS), lane, sum_row(at(tree, node + WEIGHTS)))
 
 

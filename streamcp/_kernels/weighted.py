@@ -6,7 +6,21 @@ from math import isfinite, isnan
 
 from . import loop, scores, weights
 from .jit import Floats, Pointer, entry, kernel
-from .layout import ALPHAS, HALF_LIFE, HIGH, LEVELS, LOW, OVERFLOW, SCALE, SCORE, STEP, TIME, WEIGHT
+from .layout import (
+    ALPHAS,
+    HALF_LIFE,
+    HIGH,
+    JUDGE,
+    LEARN,
+    LEVELS,
+    LOW,
+    OVERFLOW,
+    SCALE,
+    SCORE,
+    STEP,
+    TIME,
+    WEIGHT,
+)
 
 
 @kernel
@@ -24,13 +38,15 @@ def issue(state: Pointer, receipt: Pointer) -> None:
 
 
 @kernel
-def settle(state: Pointer, receipt: Pointer, actual: float, learn: bool) -> float:
+def settle(state: Pointer, receipt: Pointer, actual: float, tasks: int) -> float:
     score = scores.score_of(state[SCORE], receipt[LOW], receipt[HIGH], receipt[SCALE], actual)
     if not (isfinite(score) and receipt[WEIGHT] >= 0) or (state[HALF_LIFE] and not isfinite(receipt[TIME])):
         return OVERFLOW
-    test_weight = receipt[WEIGHT] * weights.present(state, receipt[TIME])
-    p_value = scores.p_value(state, score, test_weight, weights.total(state, test_weight))
-    if learn:
+    p_value = 1.0
+    if tasks & JUDGE:
+        test_weight = receipt[WEIGHT] * weights.present(state, receipt[TIME])
+        p_value = scores.p_value(state, score, test_weight, weights.total(state, test_weight))
+    if tasks & LEARN:
         weights.remember(state, score, receipt[WEIGHT], receipt[TIME])
     return p_value
 
@@ -43,8 +59,8 @@ def predict(
 
 
 @entry(loop.UPDATE)
-def update(state: Floats, actual: float, learn: bool) -> float:
-    return loop.update(settle, state, actual, learn)
+def update(state: Floats, actual: float, tasks: int) -> float:
+    return loop.update(settle, state, actual, tasks)
 
 
 @entry(loop.REPLAY)
