@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import _checks as checks
 from ._kernels.jit import Floats
 from ._kernels.loop import Columns
+
+T = TypeVar("T")
 
 
 class Batch:
@@ -50,6 +53,14 @@ class Batch:
         if column.shape != (self.rows,) and not (repeat and column.ndim == 0):
             raise ValueError(f"{name} has shape {column.shape}, and forecasts has {self.rows} rows")
         return np.broadcast_to(column, self.rows)
+
+
+def at_row(row: int, call: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    """Make a call, and have any ValueError name the row."""
+    try:
+        return call(*arguments, **options)
+    except ValueError as error:
+        raise ValueError(f"row {row}: {error}") from error
 
 
 def _numbers(name: str, values: Any) -> Floats:

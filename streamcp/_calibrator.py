@@ -162,15 +162,20 @@ class Calibrator(Saveable):
         """The test point's weight, and what its receipt must keep of `x`."""
         raise NotImplementedError
 
-    def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
-        if type(actual) is not float:
-            actual = nan if actual is None else checks.number("actual", actual)
+    def _take(self, interval: Interval) -> None:
+        """Put an interval's receipt where the kernels read it."""
         try:
             self._receipt[:] = interval._receipt
         except (AttributeError, ValueError):
-            raise ValueError(
-                f"update needs an interval that this calibrator issued, not {interval!r:.90}"
-            ) from None
+            raise self._not_ours(interval) from None
+
+    def _not_ours(self, interval: object) -> ValueError:
+        return ValueError(f"update needs an interval that this calibrator issued, not {interval!r:.90}")
+
+    def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
+        if type(actual) is not float:
+            actual = nan if actual is None else checks.number("actual", actual)
+        self._take(interval)
         p_value = self._update(self._array, actual, tasks)
         if p_value >= 0 or isnan(p_value):
             return p_value
@@ -200,6 +205,10 @@ class Calibrator(Saveable):
         bag = self._bag
         if bag[bags.SIZE] == bag[bags.CAPACITY] < bag[bags.WINDOW]:
             self._assemble(self._head, storage.grown(bag))
+        self._tend_model()
+
+    def _tend_model(self) -> None:
+        """Do what is due at `UPKEEP_AT` scores, if anything is, and say when to come back."""
         self._array[layout.UPKEEP_AT] = NEVER
 
     @property

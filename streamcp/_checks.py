@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import secrets
 from datetime import UTC, date, datetime, timedelta
 from math import isfinite
 from numbers import Integral
@@ -52,6 +53,15 @@ def count(name: str, value: Any, most: int = MAX_WINDOW) -> int:
     if isinstance(value, bool) or not whole or not 1 <= value <= most:
         raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r:.60}")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """A seed that a float holds exactly. None draws one."""
+    if value is None:
+        return secrets.randbits(53)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"seed must be a whole number or None, not {value!r:.60}")
+    return int(value) % 2**53
 
 
 def decimal(value: float) -> float:

@@ -6,7 +6,9 @@ import struct
 
 import msgspec
 
-from ._kernels.layout import BOUNDS
+from ._kernels.layout import BOUNDS, SCALE
+
+_read_float = struct.Struct("d").unpack_from
 
 
 class Band(msgspec.Struct, frozen=True, gc=False):
@@ -36,6 +38,11 @@ class Interval(Band, frozen=True, gc=False):
         """The bounds at every level of the calibrator, in the order of its alphas."""
         bounds = struct.unpack_from(f"{2 * len(self._levels)}d", self._receipt, 8 * BOUNDS)
         return tuple(map(Band, bounds[0::2], bounds[1::2], self._levels))
+
+    @property
+    def _scale(self) -> float:
+        scale: float = _read_float(self._receipt, 8 * SCALE)[0]
+        return scale
 
     def __repr__(self) -> str:
         return (

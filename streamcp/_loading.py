@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from ._alarm import DriftAlarm
 from ._bag import ScoreBag
-from ._methods.nexcp import NexCP
-from ._methods.split import SplitCP
+from ._methods import METHODS
+from ._methods.wcp import WCP
 from ._saving import Saveable, StateError, unseal
 
-_CLASSES: tuple[type[Saveable], ...] = (ScoreBag, SplitCP, NexCP)
+_CLASSES: tuple[type[Saveable], ...] = (ScoreBag, DriftAlarm, WCP, *METHODS.values())
 _BY_KIND = {each._kind: each for each in _CLASSES}
 
 

@@ -83,6 +83,11 @@ def try_add(array: Floats, score: float, weight: float) -> bool:
     return True
 
 
+@entry("none(f8[::1], f8[::1])")
+def replace_weights(array: Floats, in_tree_order: Floats) -> None:
+    tree.reweigh(pointer_to(array), 1.0, pointer_to(in_tree_order), YES)
+
+
 @entry("f8(f8[::1], f8, f8)")
 def upper_threshold(array: Floats, alpha: float, test_weight: float) -> float:
     bag = pointer_to(array)

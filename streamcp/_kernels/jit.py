@@ -27,7 +27,7 @@ _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapp
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(**_INTERNAL)(function))
+    return cast(F, numba.njit(forceinline=False, **_INTERNAL)(function))
 
 
 def inlined(function: F) -> F:

@@ -1,4 +1,4 @@
-"""Pointers, and branch-free operations on a row of `WIDTH` floats.
+"""Pointers, and branch-free operations on a row of `WIDTH` floats or a vector of `SHORT`.
 
 They are written as LLVM vectors, which compile on any processor and fix the order of additions. A sum
 therefore has the same bits on every machine and in every caller.
@@ -14,11 +14,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-WIDTH = 32
+WIDTH, SHORT = 32, 8
 MAX_HEIGHT = 12
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_ROW = ir.VectorType(_DOUBLE, WIDTH)
 _POINTER = types.CPointer(types.float64)
 
 
@@ -37,6 +36,7 @@ def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], C
             lambda _, a: typed,
             lambda _, a, b: typed,
             lambda _, a, b, c: typed,
+            lambda _, a, b, c, d: typed,
         ]
         operation: Callable[..., Any] = intrinsic(typers[len(arguments)])
         return operation
@@ -49,17 +49,17 @@ def _lanes(indices: Any) -> Any:
     return ir.Constant(ir.VectorType(_INT32, len(indices)), indices)
 
 
-def _load(builder: Any, row: Any) -> Any:
-    return builder.load(builder.bitcast(row, _ROW.as_pointer()), align=8)
+def _load(builder: Any, row: Any, width: int = WIDTH) -> Any:
+    return builder.load(builder.bitcast(row, ir.VectorType(_DOUBLE, width).as_pointer()), align=8)
 
 
 def _store(builder: Any, row: Any, vector: Any) -> None:
-    builder.store(vector, builder.bitcast(row, _ROW.as_pointer()), align=8)
+    builder.store(vector, builder.bitcast(row, vector.type.as_pointer()), align=8)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    return builder.shuffle_vector(builder.insert_element(empty, value, _INT32(0)), empty, _lanes([0] * WIDTH))
+def _splat(builder: Any, value: Any, width: int = WIDTH) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
+    return builder.shuffle_vector(builder.insert_element(empty, value, _INT32(0)), empty, _lanes([0] * width))
 
 
 def _where_lane(builder: Any, comparison: str, lane: Any, chosen: Any, otherwise: Any) -> Any:
@@ -73,7 +73,7 @@ def _count(builder: Any, comparison: str, row: Any, value: Any) -> Any:
 
 
 def _sum(builder: Any, vector: Any) -> Any:
-    half = WIDTH // 2
+    half = vector.type.count // 2
     while half:
         low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
         high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
@@ -100,6 +100,14 @@ def at(builder: Any, pointer: Any, offset: Any) -> Any:
 def new_path(builder: Any) -> Any:
     """Stack space for one integer on each level of a tree."""
     return cgutils.alloca_once(builder, _INT64, size=MAX_HEIGHT)
+
+
+@_operation(_POINTER)
+def new_vector(builder: Any) -> Any:
+    """Stack space for a vector of zeros."""
+    vector = cgutils.alloca_once(builder, _DOUBLE, size=SHORT)
+    _store(builder, vector, _splat(builder, _DOUBLE(0), SHORT))
+    return vector
 
 
 @_operation(types.void)
@@ -148,3 +156,16 @@ def remove_lane(builder: Any, row: Any, lane: Any, padding: Any) -> None:
     old = _load(builder, row)
     shifted = builder.shuffle_vector(old, _splat(builder, padding), _lanes(range(1, WIDTH + 1)))
     _store(builder, row, _where_lane(builder, "<", lane, old, shifted))
+
+
+@_operation(types.float64, _POINTER, _POINTER)
+def dot(builder: Any, first: Any, second: Any) -> Any:
+    return _sum(builder, builder.fmul(_load(builder, first, SHORT), _load(builder, second, SHORT)))
+
+
+@_operation(types.void, _POINTER, types.float64, _POINTER, types.float64)
+def blend(builder: Any, target: Any, kept: Any, source: Any, added: Any) -> None:
+    """target = kept * target + added * source, for vectors."""
+    old = builder.fmul(_load(builder, target, SHORT), _splat(builder, kept, SHORT))
+    new = builder.fmul(_load(builder, source, SHORT), _splat(builder, added, SHORT))
+    _store(builder, target, builder.fadd(old, new))

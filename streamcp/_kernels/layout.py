@@ -31,5 +31,10 @@ def bag_of(state: Pointer) -> Pointer:
 
 
 @inlined
+def model_of(state: Pointer) -> Pointer:
+    return at(state, int(state[MODEL]))
+
+
+@inlined
 def receipt_of(state: Pointer) -> Pointer:
     return at(state, ALPHAS + int(state[LEVELS]))

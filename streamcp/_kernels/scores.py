@@ -9,7 +9,7 @@ from math import inf
 
 from . import bag as bags
 from . import tree
-from .jit import NO, YES, Pointer, inlined, kernel
+from .jit import NO, YES, Pointer, inlined
 from .layout import ABSOLUTE, BOUNDS, CEILING, FLOOR, LOWER, SCORE, SIGNED, UPPER, bag_of
 
 _JUST_OVER_ONE = 1 + 2.0**-52
@@ -26,7 +26,7 @@ def _past(edge: float, actual: float, scale: float) -> float:
     return score
 
 
-@kernel
+@inlined
 def score_of(kind: float, low: float, high: float, scale: float, actual: float) -> float:
     if kind == SIGNED and low <= actual <= high:
         return 0.0

@@ -137,7 +137,7 @@ def _lane_for(tree: Pointer, node: int, score: float) -> int:
     return above - (above > 0)
 
 
-@kernel
+@inlined
 def insert(tree: Pointer, score: float, weight: float) -> None:
     """O(log n). Full nodes are split on the way down."""
     node, height = int(tree[ROOT]), int(tree[HEIGHT])
@@ -181,7 +181,7 @@ def weight_of_oldest(tree: Pointer, score: float) -> float:
     return float(tree[leaf + WEIGHTS + lane])
 
 
-@kernel
+@inlined
 def remove_oldest(tree: Pointer, score: float) -> None:
     """Remove the oldest entry with this score, which must be there. O(log n)."""
     parents, lanes, height = new_path(), new_path(), int(tree[HEIGHT])
@@ -213,7 +213,7 @@ def weight_at_least(tree: Pointer, score: float) -> float:
     return float(weight + sum_before(at(tree, node + WEIGHTS), count_at_least(at(tree, node), score)))
 
 
-@kernel
+@inlined
 def score_past(tree: Pointer, budget: float, from_top: bool) -> float:
     """The score at which the weight counted from one end first exceeds `budget`, or else the last one.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import isfinite, isnan
 
 from . import loop, scores, weights
-from .jit import Floats, Pointer, entry, kernel
+from .jit import Floats, Pointer, entry, inlined
 from .layout import (
     ALPHAS,
     HALF_LIFE,
@@ -23,7 +23,7 @@ from .layout import (
 )
 
 
-@kernel
+@inlined
 def issue(state: Pointer, receipt: Pointer) -> None:
     if state[HALF_LIFE] and isnan(receipt[TIME]):
         receipt[TIME] = state[STEP]
@@ -37,7 +37,7 @@ def issue(state: Pointer, receipt: Pointer) -> None:
         )
 
 
-@kernel
+@inlined
 def settle(state: Pointer, receipt: Pointer, actual: float, tasks: int) -> float:
     score = scores.score_of(state[SCORE], receipt[LOW], receipt[HIGH], receipt[SCALE], actual)
     if not (isfinite(score) and receipt[WEIGHT] >= 0) or (state[HALF_LIFE] and not isfinite(receipt[TIME])):

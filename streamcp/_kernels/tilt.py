@@ -1,0 +1,125 @@
+"""A likelihood ratio between two samples of features, by ridge logistic regression.
+
+A tilt has a row for each term that differs between the samples beyond chance, and is empty where none does.
+"""
+
+from __future__ import annotations
+
+from math import exp, isnan, sqrt
+
+import numpy as np
+
+from .jit import Floats, entry, inlined, kernel
+
+COLUMN, KIND, CENTRE, SPREAD, COEFFICIENT = range(5)
+FIELDS = 5
+VALUE, SQUARE, ABSENT = range(3)
+MOST_TERMS = 12
+_RIDGE, _SWEEPS = 2.0, 4
+
+
+@inlined
+def _term(value: float, kind: float, centre: float, spread: float) -> float:
+    if isnan(value) or kind == ABSENT:
+        return 1.0 if isnan(value) and kind == ABSENT else 0.0
+    z = min(max((value - centre) * (1 / spread), -4.0), 4.0)
+    return z if kind == VALUE else (z * z - 1) / 2
+
+
+@entry("f8(f8[:, ::1], Array(f8, 1, 'C', True))")
+def log_ratio(tilt: Floats, vector: Floats) -> float:
+    return _log_ratio(tilt, vector)
+
+
+@entry("none(f8[:, ::1], f8[:, ::1], f8[::1])")
+def log_ratios(tilt: Floats, rows: Floats, out: Floats) -> None:
+    for row in range(len(rows)):
+        out[row] = _log_ratio(tilt, rows[row])
+
+
+@inlined
+def _log_ratio(tilt: Floats, vector: Floats) -> float:
+    total = 0.0
+    for term in range(len(tilt)):
+        column = int(tilt[term, COLUMN])
+        value = vector[column] if column < len(vector) else np.nan
+        total += tilt[term, COEFFICIENT] * _term(
+            value, tilt[term, KIND], tilt[term, CENTRE], tilt[term, SPREAD]
+        )
+    return total
+
+
+@kernel
+def _standardise(values: Floats) -> tuple[float, float]:
+    count, total, squares, first = 0, 0.0, 0.0, np.nan
+    for value in values:
+        if not isnan(value):
+            first = value if isnan(first) else first  # measured from one value, a constant has no spread
+            count, total, squares = count + 1, total + (value - first), squares + (value - first) ** 2
+    if not count:
+        return 0.0, 0.0
+    return first + total / count, sqrt(max(squares / count - (total / count) ** 2, 0.0))
+
+
+@inlined
+def _sums(values: Floats, term: Floats) -> tuple[float, float]:
+    total, squares, kind, centre, spread = 0.0, 0.0, term[KIND], term[CENTRE], term[SPREAD]
+    for point in range(len(values)):
+        value = _term(values[point], kind, centre, spread)
+        total, squares = total + value, squares + value * value
+    return total, squares
+
+
+@kernel
+def _evidence(values: Floats, old: int, term: Floats) -> float:
+    count, new = len(values), len(values) - old
+    (before, before_squares), (after, after_squares) = _sums(values[:old], term), _sums(values[old:], term)
+    if before_squares / old - (before / old) ** 2 < 1e-12:
+        return 0.0  # it cannot tell old points apart, and would only mask the terms that can
+    variance = (before_squares + after_squares) / count - ((before + after) / count) ** 2
+    return abs(after / new - before / old) / sqrt(variance * (1 / old + 1 / new))
+
+
+@entry("none(f8[:, ::1], i8, f8[:, ::1])")
+def compare(columns: Floats, old: int, terms: Floats) -> None:
+    """List every term. Its coefficient is the z-score of its change after the first `old` points."""
+    for column in range(len(columns)):
+        values = columns[column]
+        centre, spread = _standardise(values)
+        for kind in range(3):
+            term = terms[3 * column + kind]
+            term[COLUMN], term[KIND], term[CENTRE], term[SPREAD] = column, kind, centre, spread or 1.0
+            term[COEFFICIENT] = _evidence(values, old, term)
+
+
+@entry("none(f8[:, ::1], i8, f8[:, ::1], f8[:, ::1])")
+def fit(columns: Floats, old: int, tilt: Floats, scratch: Floats) -> None:
+    """Find the coefficients by coordinate-wise Newton steps. `scratch` has two rows like a column."""
+    count, odds, design = columns.shape[1], scratch[0], scratch[1]
+    for point in range(count):
+        odds[point] = (count - old) / old
+    for term in range(len(tilt)):
+        tilt[term, COEFFICIENT] = 0.0
+    for _ in range(_SWEEPS):
+        for term in tilt:
+            values = columns[int(term[COLUMN])]
+            slope = curve = level_slope = level_curve = cross = 0.0
+            for point in range(count):
+                value = design[point] = _term(values[point], term[KIND], term[CENTRE], term[SPREAD])
+                chance = odds[point] / (1 + odds[point])
+                miss, weight = (point >= old) - chance, chance * (1 - chance)
+                slope, level_slope = slope + miss * value, level_slope + miss
+                curve, cross, level_curve = (
+                    curve + weight * value * value,
+                    cross + weight * value,
+                    level_curve + weight,
+                )
+            # The intercept moves with each coefficient.
+            level_curve += 1e-3
+            mean = cross / level_curve
+            step = (slope - mean * level_slope - _RIDGE * term[COEFFICIENT]) / (curve - mean * cross + _RIDGE)
+            step = min(max(step, -1.5), 1.5)
+            level = min(max(level_slope / level_curve - mean * step, -3.0), 3.0)
+            term[COEFFICIENT] += step
+            for point in range(count):
+                odds[point] = min(odds[point] * exp(level + step * design[point]), 1e100)

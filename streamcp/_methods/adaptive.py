@@ -1,0 +1,157 @@
+"""The default method."""
+
+from __future__ import annotations
+
+from math import ceil
+
+import numpy as np
+
+from .. import _checks as checks
+from .._calibrator import NEVER, Calibrator
+from .._kernels import adaptive, regression
+from .._kernels import error_model as errors
+from .._kernels.error_model import BIN, BINS, BY_PHASE, HEAD, HEARD, LISTENING, PERIOD, READY
+from .._kernels.jit import Floats
+from .._kernels.lanes import SHORT
+from .._kernels.layout import UPKEEP_AT
+from .._options import Alpha, Score, checked
+from .._periods import find_period
+from .._saving import require
+
+_WARM_UP = 16
+_MOST_BINS = 336  # the half hours of a week
+# The period is sought in ever longer stretches of actuals, and again after each rest.
+_FIRST_STRETCH, _LONGEST_STRETCH, _REST = 64, 1024, 8192
+
+
+class AdaptiveCP(Calibrator):
+    """NexCP on errors divided by a learnt scale, and stretched while misses are in excess.
+
+    On any sequence whose errors stay within some multiple of that scale, the share of misses among T
+    settled intervals is at most alpha + O(1 / T). That is a long-run average, and not a probability for
+    one interval. The scale, the centre and the search for a period are heuristics that only affect width.
+
+    Parameters
+    ----------
+    alpha, score, floor, ceiling
+        As for `SplitCP`.
+    period
+        The length of a season in units of `t`, or in calls of `predict` where there is no `t`. For dates,
+        give a timedelta or text such as "1d". By default one is sought in the actuals.
+    recenter
+        Whether the interval may lean towards where errors have predictably fallen. With the absolute
+        score it always contains the forecast; False makes it symmetric too.
+    window, decay
+        The bag's memory. By default it is long enough for the level.
+
+    Examples
+    --------
+    >>> sizes = np.tile([1.0, 1.0, 1.0, 10.0], 1000)
+    >>> actuals = sizes * np.random.default_rng(0).normal(size=4000)
+    >>> lower, upper = AdaptiveCP(alpha=0.1, period=4).replay(np.zeros(4000), actuals)
+    >>> bool(upper[-1] > 5 * upper[-2])
+    True
+
+    References
+    ----------
+    Gibbs and Candès (2021), "Adaptive conformal inference under distribution shift", for feedback on misses.
+    """
+
+    __slots__ = ("_period",)
+    _kind = "AdaptiveCP"
+    _kernels = adaptive.KERNELS
+    _own_settings = ("period", "recenter", "window", "decay")
+
+    def __init__(
+        self,
+        alpha: Alpha = 0.1,
+        period: checks.Duration | None = None,
+        *,
+        recenter: bool = True,
+        window: int | None = None,
+        decay: float | None = None,
+        score: Score = "absolute",
+        floor: float | None = None,
+        ceiling: float | None = None,
+    ) -> None:
+        options = checked(alpha, score, floor, ceiling)
+        self._period = None if period is None else checks.duration("period", period)
+        memory = min(max(500, ceil(20 / options.smallest_tail)), checks.MAX_WINDOW // 2)
+        super().__init__(
+            options,
+            2 * memory if window is None else window,
+            1 - 1 / memory if decay is None else decay,
+            notes=errors.NOTES,
+            model=adaptive.EXCESS + len(options.alphas) + HEAD,
+        )
+        self._model[[adaptive.RECENTER, adaptive.COUNTS_STEPS]] = bool(recenter), period is not None
+        self._array[UPKEEP_AT] = _WARM_UP
+
+    @property
+    def period(self) -> float | None:
+        return self._period
+
+    @property
+    def recenter(self) -> bool:
+        return bool(self._model[adaptive.RECENTER])
+
+    def _error_model(self, model: Floats) -> Floats:
+        return model[adaptive.EXCESS + len(self._options.alphas) :]
+
+    def _tend_model(self) -> None:
+        if self.n_scored < self._array[UPKEEP_AT]:
+            return
+        old = self._error_model(self._model)
+        model = old.copy() if old[READY] else _ready(old)
+        if self._period is None:
+            model, wait = _listen(model, self.n_scored)
+            self._array[UPKEEP_AT] = self.n_scored + wait
+        else:
+            whole = self._period.is_integer()
+            model = _with_period(model, self._period, self._period if whole else _MOST_BINS, by_count=False)
+            self._array[UPKEEP_AT] = NEVER
+        self._assemble(np.concatenate((self._head[: -len(old)], model)), self._bag)
+
+    def _check_model(self, model: Floats) -> None:
+        require(len(model) >= len(self._model), "its model is too short")
+        model = self._error_model(model)
+        counts = model[[BINS, HEARD, LISTENING, READY, errors.SEEN, errors.NONZERO]]
+        require(((counts >= 0) & (counts == np.floor(counts))).all(), "a count is not a whole number")
+        size = BY_PHASE + BIN * model[BINS] + 2 * model[LISTENING]
+        fits = len(model) == size if model[READY] else len(model) == HEAD and size == BY_PHASE
+        require(fits and model[HEARD] <= model[LISTENING], "its model has the wrong size")
+        require(model[PERIOD] > 0 or not model[BINS], "its period is out of range")
+        require((model[[errors.SLOW, errors.MEDIUM, errors.FAST]] >= 0).all(), "a size is negative")
+
+
+def _ready(head: Floats) -> Floats:
+    fits = regression.fresh(errors.FIRST_SCALE), regression.fresh([0.0] * SHORT)
+    model = np.concatenate((head, *fits, np.zeros(BY_PHASE - errors.BY_FORECAST)))
+    model[READY] = True
+    return model
+
+
+def _with_period(model: Floats, period: float, steps: float, by_count: bool) -> Floats:
+    bins = max(round(min(steps, _MOST_BINS)), 1)
+    changed = np.concatenate((model[:BY_PHASE], np.zeros(BIN * bins), _history(model)))
+    changed[errors.BY_SEASON : BY_PHASE] = 0
+    changed[[PERIOD, BINS, errors.BY_COUNT]] = period, bins, by_count
+    return changed
+
+
+def _history(model: Floats) -> Floats:
+    return model[BY_PHASE + BIN * int(model[BINS]) :]
+
+
+def _listen(model: Floats, scored: int) -> tuple[Floats, int]:
+    """Adopt any period in what has been heard. Returns the model, and how many actuals to wait for."""
+    heard, before = int(model[HEARD]), len(_history(model))
+    if heard >= _FIRST_STRETCH and (found := find_period(*_history(model)[: 2 * heard].reshape(-1, 2).T)):
+        period, by_count = found.span or found.steps, found.span is None
+        if abs(period - model[PERIOD]) > 1e-6 * period or by_count != model[errors.BY_COUNT]:
+            model = _with_period(model, period, found.steps, by_count)
+    if heard >= _LONGEST_STRETCH:
+        model[[HEARD, LISTENING]] = 0
+        return model[:-before], _REST
+    model[LISTENING] = room = max(before, _FIRST_STRETCH) if scored < _REST else max(before, _LONGEST_STRETCH)
+    return np.concatenate((model, np.zeros(2 * room - before))), room - heard
