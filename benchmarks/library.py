@@ -3,7 +3,7 @@
 import numpy as np
 from river import base, conf
 
-from streamcp import NexCP
+from streamcp import AdaptiveCP, DriftWCP, NexCP
 
 from .measure import compare, fastest
 
@@ -27,6 +27,19 @@ def python_loop(cp):
     return run
 
 
+def with_features(cp, shift):
+    """Ten features. With `shift`, one of them keeps moving, so that there is always a ratio to learn."""
+    x = np.random.default_rng(1).normal(size=(len(FEW), 10))
+    x[:, 0] += shift * np.sin(np.arange(len(FEW)) / 100)
+    rows = [dict(zip("abcdefghij", row, strict=True)) for row in x.tolist()]
+
+    def run():
+        for features, error in zip(rows, FEW, strict=True):
+            cp.update(cp.predict(0.0, features), error)
+
+    return run
+
+
 def river_loop():
     model, x = conf.RegressionJackknife(Constant(), confidence_level=0.9, window_size=1000), {}
 
@@ -39,7 +52,8 @@ def river_loop():
 
 
 def replay(cp):
-    return lambda: cp.replay(np.zeros_like(ERRORS), ERRORS)
+    forecasts = np.zeros_like(ERRORS)
+    return lambda: cp.replay(forecasts, ERRORS)
 
 
 def numpy_resort(events=5000):
@@ -59,6 +73,12 @@ def main():
     small, large, resort = fastest(replay(NexCP()), replay(NexCP(decay=0.99999, window=10**6)), numpy_resort)
     compare("numpy re-sort, window 1,000", resort / 5000 * 1e6, "NexCP.replay", small, "µs", at_least=100)
     compare("NexCP.replay, window 1,000,000", large, "window 1,000", small, "µs", at_most=6)
+    loops = python_loop(AdaptiveCP()), with_features(DriftWCP(), 1.5), python_loop(NexCP())
+    adaptive, drifting, plain = (each / len(FEW) * 1e6 for each in fastest(*loops, rounds=5))
+    compare("AdaptiveCP predict + update", adaptive, "NexCP", plain, "µs", at_most=2)
+    compare("DriftWCP predict + update, 10 drifting features", drifting, "NexCP", plain, "µs", at_most=20)
+    adaptive, plain = fastest(replay(AdaptiveCP()), replay(NexCP()), rounds=5)
+    compare("AdaptiveCP.replay", adaptive, "NexCP.replay", plain, "µs", at_most=2)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def test_a_missing_actual_is_neither_hit_nor_miss_and_may_still_come():
 
 def test_a_backtest_at_any_horizon_never_sees_the_future():
     walk = np.cumsum(np.random.default_rng(0).normal(size=400))
-    rows = [event(t, walk[t - h], walk[t], h) for t in range(10, 400) for h in range(1, 11)]
+    rows = [event(t, walk[t - h], float(walk[t]), h) for t in range(10, 400) for h in range(1, 11)]
     answers = only(Answer, outputs(rows))
     for h in range(1, 11):
         _, upper = SplitCP().replay(walk[10 - h : -h], walk[10:], delay=h)

@@ -83,3 +83,8 @@ def test_split_covers_at_the_exact_finite_sample_rate():
     actuals = np.random.default_rng(1).standard_cauchy(200_000)
     bounds = SplitCP(0.1, window=24).replay(np.zeros_like(actuals), actuals)
     assert coverage(bounds, actuals) == pytest.approx(23 / 25, abs=0.002)
+
+
+@given(st.floats(-1e3, 1e3), st.floats(-1e3, 1e3), st.floats(0.01, 100))
+def test_a_repeated_error_is_covered_despite_rounding(forecast, actual, scale):
+    assert coverage(NexCP().replay([forecast] * 40, [actual] * 40, scale=scale), actual) == 1

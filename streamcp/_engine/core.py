@@ -61,7 +61,7 @@ class Engine:
         horizon, actual = event.horizon, event.actual
         key = event.instant if event.id is None else str(event.id)
         track = series.tracks.get(horizon) or self._new_track(series)
-        ticket = track.answer(event, event.instant)
+        ticket = track.answer(event, self.settings.time_of(event) if self.settings.period else event.instant)
         series.tracks[horizon] = track
         out.append(ticket.answer)
         if actual is not None and not isnan(actual):

@@ -14,6 +14,11 @@ REMEMBERED_ACTUALS = 64
 Known: TypeAlias = tuple[float, tuple[int, ...]]
 
 
+def spelt_out(known: Known | float) -> Known:
+    """A bare actual has settled horizon 1 alone. Most have, and it takes a third of the memory."""
+    return known if isinstance(known, tuple) else (known, (1,))
+
+
 class Series:
     __slots__ = (
         "blanks",
@@ -33,8 +38,8 @@ class Series:
         self.early: OrderedDict[Key, float] = OrderedDict()  # actuals that have met no forecast
         self.blanks: dict[tuple[Key, int], None] = {}  # pending forecasts that came with a blank actual
         # Used actuals, in two generations so that forgetting costs nothing.
-        self.recent: dict[Key, Known] = {}
-        self.older: dict[Key, Known] = {}
+        self.recent: dict[Key, Known | float] = {}
+        self.older: dict[Key, Known | float] = {}
         self.memory = REMEMBERED_ACTUALS
         self.waiting = 0  # pending forecasts and early actuals
         self.expired_actuals = 0
@@ -45,7 +50,7 @@ class Series:
         if key in self.early:
             self.waiting -= 1
             self.remember(key, self.early.pop(key), ())
-        known = self.recent.get(key) or self.older.get(key)
+        known = self._known(key)
         if known and horizon not in known[1] and not isnan(known[0]):
             self.remember(key, known[0], (*known[1], horizon))
             track.settle(ticket, known[0], out)
@@ -62,7 +67,7 @@ class Series:
         if key in self.pending:
             self.settle(key, actual, (), out)
             return
-        known = self.recent.get(key) or self.older.get(key)
+        known = self._known(key)
         first = self.early.get(key, known[0] if known else None)
         if first is not None and not isnan(first):
             raise Refused(f"a second actual for this time or id: the first ({first}) stands")
@@ -87,14 +92,18 @@ class Series:
             if isnan(actual):
                 return
             self.waiting -= len(self.pending.pop(key))
-            known = self.recent.get(key) or self.older.get(key)
+            known = self._known(key)
             done = tuple({*done, *tickets, *(known[1] if known else ())})
         self.remember(key, actual, done)
 
     def remember(self, key: Key, actual: float, horizons: tuple[int, ...]) -> None:
         if len(self.recent) >= self.memory:
             self.older, self.recent = self.recent, {}
-        self.recent[key] = actual, horizons
+        self.recent[key] = actual if horizons == (1,) else (actual, horizons)
+
+    def _known(self, key: Key) -> Known | None:
+        known = self.recent[key] if key in self.recent else self.older.get(key)
+        return None if known is None else spelt_out(known)
 
     def close_blanks(self, out: list[Output]) -> None:
         """A later row came with its own actual, so earlier rows that came without are missing theirs."""

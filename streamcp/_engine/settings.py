@@ -10,15 +10,17 @@ from .. import _checks as checks
 from .._calibrator import Calibrator
 from .._methods import METHODS
 from .._saving import StateError
+from .events import Event
 
 _COMMON = ("alpha", "score", "floor", "ceiling")
+_LEAST_SECONDS = 3600
 _LIMITS = ("max_series", "max_pending", "max_pending_total")
 
 
 class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Each field is a flag of the command. None leaves the choice to the method."""
 
-    method: str = "nexcp"
+    method: str = "adaptive"
     alpha: float | tuple[float, ...] = 0.1
     score: str = "absolute"
     floor: float | None = None
@@ -26,6 +28,8 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     window: int | None = None
     decay: float | None = None
     half_life: float | str | None = None
+    period: float | str | None = None
+    recenter: bool | None = None
     max_series: int = 100_000
     max_pending: int = 50_000
     max_pending_total: int = 2_000_000
@@ -44,9 +48,15 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def calibrator(self) -> Calibrator:
         method: Any = METHODS[self.method]
-        given = {name: getattr(self, name) for name in (*_COMMON, *method._own_settings)}
+        given = {name: getattr(self, name, None) for name in (*_COMMON, *method._own_settings)}
         made: Calibrator = method(**{name: value for name, value in given.items() if value is not None})
         return made
+
+    def time_of(self, event: Event) -> float | None:
+        """The calibrator's `t`. With dated events, a bare period such as 24 counts forecasts, not seconds."""
+        bare = isinstance(self.period, int | float) and self.period < _LEAST_SECONDS
+        dated = bare and event.instant is not None and (type(event.time) is str or event.instant > 1e8)
+        return None if dated else event.instant
 
     def require_same_as(self, saved: Settings) -> None:
         """Limits may change between runs. What decides the intervals may not."""
@@ -62,10 +72,12 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--no-recenter" if name == "recenter" else "--" + name.replace("_", "-")
 
 
 def _shown(name: str, value: object) -> str:
-    if value is None:
+    if value is None or value is True:
         return f"no {flag(name)}"
+    if value is False:
+        return flag(name)
     return f"{flag(name)} {','.join(map(str, value)) if isinstance(value, tuple) else value}"

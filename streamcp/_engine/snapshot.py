@@ -6,11 +6,13 @@ from collections import OrderedDict, deque
 
 import msgspec
 
+from .._alarm import DriftAlarm
 from .._methods import METHODS
 from .._saving import reading_state, require, seal, unseal
+from .alerts import Alerts, Vigil
 from .core import Engine
 from .events import LARGEST, Key
-from .series import Known, Series
+from .series import Known, Series, spelt_out
 from .settings import Settings
 from .tally import Tally
 from .track import Held, Ticket, Track
@@ -22,6 +24,7 @@ class _SavedTrack(msgspec.Struct):
     calibrator: bytes
     tally: Tally
     held: list[Held]
+    alerts: tuple[bytes, Vigil] | None
 
 
 class _SavedSeries(msgspec.Struct):
@@ -72,11 +75,15 @@ def _save_series(series: Series) -> _SavedSeries:
         pending=[(key, list(tickets.values())) for key, tickets in series.pending.items()],
         early=list(series.early.items()),
         blanks=list(series.blanks),
-        recent=list(series.recent.items()),
-        older=list(series.older.items()),
+        recent=_listed(series.recent),
+        older=_listed(series.older),
         memory=series.memory,
         expired_actuals=series.expired_actuals,
     )
+
+
+def _listed(actuals: dict[Key, Known | float]) -> list[tuple[Key, Known]]:
+    return [(key, spelt_out(known)) for key, known in actuals.items()]
 
 
 def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
@@ -101,12 +108,19 @@ def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
 
 
 def _save_track(track: Track) -> _SavedTrack:
-    return _SavedTrack(track.calibrator.to_bytes(), track.tally, list(track.held or ()))
+    alerts = (track.alerts.alarm.to_bytes(), track.alerts.vigil) if track.alerts else None
+    return _SavedTrack(track.calibrator.to_bytes(), track.tally, list(track.held or ()), alerts)
 
 
 def _load_track(saved: _SavedTrack, settings: Settings) -> Track:
     track = Track(METHODS[settings.method]._from_bytes(saved.calibrator))
     track.tally, track.held = _checked(saved.tally), deque(saved.held) if saved.held else None
+    if saved.alerts:
+        alarm, vigil = saved.alerts
+        require(
+            all(0 <= value < 1e307 for value in msgspec.structs.astuple(vigil)), "an alert is out of range"
+        )
+        track.alerts = Alerts(DriftAlarm._from_bytes(alarm), vigil)
     for held in saved.held:
         track.calibrator._check_receipt(held.interval)
         require(

@@ -1,4 +1,4 @@
-"""One series at one horizon: its calibrator and its figures."""
+"""One series at one horizon: its calibrator, its figures and its alerts."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import msgspec
 from .._calibrator import Calibrator
 from .._interval import Interval
 from .._kernels.layout import JUDGE
+from .alerts import WARM_UP, Alerts
 from .events import Answer, Event, Key, Outcome, Output, Refused, closing, outcome_of
 from .tally import Tally
 
@@ -33,11 +34,12 @@ class Held(msgspec.Struct, array_like=True, gc=False):
 
 
 class Track:
-    __slots__ = ("calibrator", "held", "tally")
+    __slots__ = ("alerts", "calibrator", "held", "tally")
 
     def __init__(self, calibrator: Calibrator) -> None:
         self.calibrator = calibrator
         self.tally = Tally()
+        self.alerts: Alerts | None = None
         self.held: deque[Held] | None = None
 
     def answer(self, event: Event, t: float | None) -> Ticket:
@@ -71,7 +73,7 @@ class Track:
             return
         if ticket.missing:
             self.tally.missing -= 1
-        self._report(outcome_of(ticket.answer, actual, p_value), out)
+        self._report(outcome_of(ticket.answer, actual, p_value), ticket.interval, out)
 
     def close(self, ticket: Ticket, reason: str, out: list[Output]) -> None:
         if ticket.missing:
@@ -95,9 +97,13 @@ class Track:
         held = self.held.popleft()
         with suppress(ValueError):
             self.calibrator.update(held.interval, held.outcome.actual)
-        self._report(held.outcome, out)
+        self._report(held.outcome, held.interval, out)
         return held
 
-    def _report(self, outcome: Outcome, out: list[Output]) -> None:
+    def _report(self, outcome: Outcome, interval: Interval, out: list[Output]) -> None:
         self.tally.add(outcome.lower, outcome.upper, outcome.actual, outcome.level)
         out.append(outcome)
+        if self.alerts:
+            self.alerts.observe(outcome, abs(outcome.actual - outcome.forecast) / interval._scale, out)
+        elif self.tally.settled >= WARM_UP:
+            self.alerts = Alerts()

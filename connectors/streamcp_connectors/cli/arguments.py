@@ -45,7 +45,7 @@ def _run(command: argparse.ArgumentParser) -> None:
 
 def _engine(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
-    add("--method", choices=("nexcp", "split"), help="default: nexcp")
+    add("--method", choices=("adaptive", "nexcp", "split", "drift-wcp"), help="default: adaptive")
     add(
         "--alpha",
         type=alphas,
@@ -61,6 +61,19 @@ def _engine(command: argparse.ArgumentParser) -> None:
     add("--window", type=int, metavar="N", help="scores kept for each series and horizon")
     add("--decay", type=float, metavar="D", help="weight kept by a score at each step")
     add("--half-life", type=span, metavar="SPAN", help="nexcp: decay by event time, such as 6h")
+    add(
+        "--period",
+        type=span,
+        metavar="SPAN",
+        help="adaptive: the season, such as 24 or 1d; found by itself if not given",
+    )
+    add(
+        "--no-recenter",
+        dest="recenter",
+        action="store_const",
+        const=False,
+        help="adaptive: keep intervals symmetric",
+    )
     add = command.add_argument_group("limits").add_argument
     add("--max-series", type=int, metavar="N", help="default: 100000; the longest silent is dropped")
     add(
@@ -77,6 +90,11 @@ def _names(command: argparse.ArgumentParser, title: str) -> None:
     for role, usual in USUAL.items():
         option = "--horizon-column" if role == "horizon" else f"--{role.replace('_', '-')}"
         add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual[:4]))
+    add("--features", type=listed, action="extend", default=[], metavar="COL,COL", help="these make up x")
+
+
+def listed(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def alphas(text: str) -> list[float]:
@@ -92,4 +110,4 @@ def span(text: str) -> float | str:
 
 def names_of(arguments: argparse.Namespace) -> Names:
     given = {role: getattr(arguments, f"{role}_name") for role in USUAL}
-    return Names({role: name for role, name in given.items() if name is not None})
+    return Names({role: name for role, name in given.items() if name is not None}, tuple(arguments.features))
