@@ -80,7 +80,10 @@ def test_drift_wcp_follows_categories_and_missing_values(describe):
     covered = []
     for rng in map(np.random.default_rng, range(8)):
         hard = rng.random(2000) < np.repeat([0.15, 0.8], [1500, 500])
-        x = [describe(int(each)) | {"id": f"n{row}", f"new{row // 700}": 1} for row, each in enumerate(hard)]
+        x = [
+            describe(int(each)) | {"id": f"n{row}", "day": row, f"new{row // 700}": 1}
+            for row, each in enumerate(hard)
+        ]
         actuals = np.where(hard, 5, 1) * rng.normal(size=2000)
         covered.append([after_the_shift(method(), x, actuals)[0] for method in (DriftWCP, SplitCP)])
     ours, plain = np.mean(covered, axis=0)

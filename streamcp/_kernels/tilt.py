@@ -5,7 +5,7 @@ A tilt has a row for each term that differs between the samples beyond chance, a
 
 from __future__ import annotations
 
-from math import exp, isnan, sqrt
+from math import exp, inf, isnan, sqrt
 
 import numpy as np
 
@@ -15,6 +15,7 @@ COLUMN, KIND, CENTRE, SPREAD, COEFFICIENT = range(5)
 FIELDS = 5
 VALUE, SQUARE, ABSENT = range(3)
 MOST_TERMS = 12
+_LEAST_OVERLAP = 0.1
 _RIDGE, _SWEEPS = 2.0, 4
 
 
@@ -80,16 +81,36 @@ def _evidence(values: Floats, old: int, term: Floats) -> float:
     return abs(after / new - before / old) / sqrt(variance * (1 / old + 1 / new))
 
 
+@kernel
+def _overlap(values: Floats, old: int) -> tuple[float, bool]:
+    """The share of old values that lie among the new ones, and whether any old value is missing."""
+    least, most, new_missing, inside, missing = inf, -inf, False, 0, 0
+    for value in values[old:]:
+        least, most = value if value < least else least, value if value > most else most
+        new_missing |= isnan(value)
+    for point in range(old):
+        inside += (least <= values[point]) & (values[point] <= most)
+        missing += isnan(values[point])
+    return (inside + new_missing * missing) / old, missing > 0
+
+
 @entry("none(f8[:, ::1], i8, f8[:, ::1])")
 def compare(columns: Floats, old: int, terms: Floats) -> None:
-    """List every term. Its coefficient is the z-score of its change after the first `old` points."""
+    """List every term. Its coefficient is the z-score of its change after the first `old` points.
+
+    The z-score is negated where old and new values hardly overlap, as with a date.
+    """
     for column in range(len(columns)):
         values = columns[column]
         centre, spread = _standardise(values)
+        overlap, any_missing = _overlap(values, old)
         for kind in range(3):
             term = terms[3 * column + kind]
             term[COLUMN], term[KIND], term[CENTRE], term[SPREAD] = column, kind, centre, spread or 1.0
-            term[COEFFICIENT] = _evidence(values, old, term)
+            evidence = (
+                _evidence(values, old, term) if (any_missing if kind == ABSENT else spread > 0) else 0.0
+            )
+            term[COEFFICIENT] = evidence if overlap > _LEAST_OVERLAP else -evidence
 
 
 @entry("none(f8[:, ::1], i8, f8[:, ::1], f8[:, ::1])")

@@ -138,9 +138,11 @@ def _learnt_tilt(stored: Floats, recent: Floats) -> Floats:
     columns = np.ascontiguousarray(np.concatenate((stored, recent)).T)
     terms = np.empty((3 * len(columns), tilts.FIELDS))
     tilts.compare.call(columns, len(stored), terms)
-    evidence = terms[:, tilts.COEFFICIENT]
+    evidence, beyond_chance = terms[:, tilts.COEFFICIENT], sqrt(2 * log(20 * len(columns)))
+    if evidence.max() <= beyond_chance:
+        evidence = -evidence  # features without overlap would mask all others, so they come last
     chosen = np.argsort(-evidence, kind="stable")[: tilts.MOST_TERMS]
-    tilt = terms[chosen[evidence[chosen] > sqrt(2 * log(20 * len(columns)))]]
+    tilt = terms[chosen[evidence[chosen] > beyond_chance]]
     if len(tilt):
         tilts.fit.call(columns, len(stored), tilt, np.empty((2, columns.shape[1])))
     return tilt
