@@ -91,14 +91,15 @@ def _overlap(values: Floats, old: int) -> tuple[float, bool]:
     for point in range(old):
         inside += (least <= values[point]) & (values[point] <= most)
         missing += isnan(values[point])
-    return (inside + new_missing * missing) / old, missing > 0
+    came_or_went = least > most or (2 * missing > old and not new_missing)
+    return 0.0 if came_or_went else (inside + new_missing * missing) / old, missing > 0
 
 
 @entry("none(f8[:, ::1], i8, f8[:, ::1])")
 def compare(columns: Floats, old: int, terms: Floats) -> None:
     """List every term. Its coefficient is the z-score of its change after the first `old` points.
 
-    The z-score is negated where old and new values hardly overlap, as with a date.
+    The z-score is negated where old and new values hardly overlap, as with a date or a new feature.
     """
     for column in range(len(columns)):
         values = columns[column]
