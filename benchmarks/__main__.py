@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["library", "memory", "command", "accuracy"]
+NAMES = ["library", "memory", "command", "accuracy", "river_wrapper"]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from math import inf, isnan, nan
+from math import ceil, inf, isnan, nan
 from typing import Any, ClassVar, Self, TypeAlias
 
 import msgspec
@@ -126,6 +126,11 @@ class Calibrator(Saveable):
         if isinstance(self.alpha, tuple):
             return bounds[0::2].T, bounds[1::2].T
         return bounds[0], bounds[1]
+
+    def forget(self, keep: int | None = None) -> None:
+        """Drop all but the newest `keep` scores, as after a known change. By default, keep 3 / alpha."""
+        keep = ceil(3 / self._options.smallest_tail) if keep is None else keep and checks.count("keep", keep)
+        bags.keep_newest.call(self._bag, keep)
 
     @property
     def alpha(self) -> float | tuple[float, ...]:

@@ -9,6 +9,7 @@ from math import exp, inf, isnan, sqrt
 
 from . import error_model as errors
 from . import loop, scores, weights
+from .bag import SIZE, WINDOW
 from .error_model import DELAY, EXCEEDED, ISSUED_AT, OWN_SCALE, SHIFT, clamp
 from .jit import Floats, Pointer, entry, inlined, kernel
 from .lanes import at
@@ -100,7 +101,7 @@ def issue(state: Pointer, receipt: Pointer) -> None:
     for level in range(int(state[LEVELS])):
         alpha = state[ALPHAS + level]
         least, greatest = scores.thresholds(state, alpha, state[UNIT], state[UNIT] + bag_of(state)[TOTAL])
-        if greatest == inf and state[SCORED] < FINITE_AFTER:
+        if greatest == inf and bag_of(state)[SIZE] < min(FINITE_AFTER, bag_of(state)[WINDOW]):
             scores.write_bounds(state, receipt, level, low, high, 1.0, -inf, inf)
             continue
         rarity = EXCEEDED / alpha

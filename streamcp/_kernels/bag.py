@@ -83,6 +83,13 @@ def try_add(array: Floats, score: float, weight: float) -> bool:
     return True
 
 
+@entry("none(f8[::1], i8)")
+def keep_newest(array: Floats, count: int) -> None:
+    bag = pointer_to(array)
+    while bag[SIZE] > count:
+        evict(bag)
+
+
 @entry("none(f8[::1], f8[::1])")
 def replace_weights(array: Floats, in_tree_order: Floats) -> None:
     tree.reweigh(pointer_to(array), 1.0, pointer_to(in_tree_order), YES)

@@ -95,6 +95,12 @@ class AdaptiveCP(Calibrator):
     def recenter(self) -> bool:
         return bool(self._model[adaptive.RECENTER])
 
+    def forget(self, keep: int | None = None) -> None:
+        super().forget(keep)
+        model = self._error_model(self._model)
+        model[errors.SLOW] = model[errors.MEDIUM] or model[errors.SLOW]
+        model[[errors.SEEN, errors.NONZERO]] = np.minimum(model[[errors.SEEN, errors.NONZERO]], _WARM_UP)
+
     def _error_model(self, model: Floats) -> Floats:
         return model[adaptive.EXCESS + len(self._options.alphas) :]
 
