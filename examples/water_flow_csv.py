@@ -1,9 +1,7 @@
-"""Print river's WaterFlow series as a CSV, with the last value as each forecast."""
-
-from itertools import pairwise
+"""Print river's WaterFlow series as times and values: `python water_flow_csv.py | streamcp run -`."""
 
 from river import datasets
 
-print("time,forecast,actual")
-for (_, last), (x, flow) in pairwise(datasets.WaterFlow()):
-    print(f"{x['Time'].isoformat()},{last},{flow}")
+print("time,value")
+for x, flow in datasets.WaterFlow():
+    print(f"{x['Time'].isoformat()},{flow}")

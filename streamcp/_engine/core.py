@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from functools import partial
 from math import isnan
 
+from msgspec.structs import replace
+
+from . import catalogue
 from .events import Alert, Event, Outcome, Output, Refused
+from .model import Model, X
+from .outlook import Outlook
 from .series import Series
-from .settings import Settings
+from .settings import MAX_HORIZONS, Settings
 from .tally import Tally, combined
 from .track import Track
-
-MAX_HORIZONS = 1000
 
 
 class Engine:
@@ -31,6 +35,8 @@ class Engine:
         waiting = series.waiting
         if event.forecast is not None:
             self._take_forecast(series, event, out)
+        elif self.settings.model:
+            self._take_unforecast(series, event, out)
         else:
             self._take_actual(series, event, out)
         if series.waiting != waiting:
@@ -52,17 +58,52 @@ class Engine:
 
     def held_outcome(self, event: Event) -> Outcome | None:
         """The outcome of the event just processed, if its own actual was held back."""
-        if event.horizon == 1 or event.forecast is None or event.actual is None or isnan(event.actual):
+        if event.horizon == 1 or event.actual is None or isnan(event.actual):
             return None
-        held = self.series[event.series].tracks[event.horizon].held
-        return held[-1].outcome if held else None
+        track = self.series[event.series].tracks.get(event.horizon)
+        answered = event.forecast is not None or (self.settings.model and event.x is not None)
+        return track.held[-1].outcome if answered and track and track.held else None
 
-    def _take_forecast(self, series: Series, event: Event, out: list[Output]) -> None:
+    def _take_unforecast(self, series: Series, event: Event, out: list[Output]) -> None:
+        """A question for the model, the actual of an earlier one, or the next value of the series."""
+        outlook = self._outlook(series)
+        model, key = outlook.model, event.instant if event.id is None else str(event.id)
+        if event.actual is not None and key in series.pending:
+            self._take_actual(series, event, out)
+        elif event.x is not None and (event.actual is None or not model.is_forecaster):
+            if model.is_forecaster and event.horizon > MAX_HORIZONS:
+                raise Refused(f"a model forecasts at most {MAX_HORIZONS:,} steps ahead")
+            self._take_forecast(
+                series, replace(event, forecast=model.predict(event.x, event.horizon)), out, event.x
+            )
+        elif event.actual is None or model.memory.asked or (event.id is not None and not model.is_forecaster):
+            self._take_actual(series, event, out)
+        else:
+            outlook.take_value(event, self.settings, partial(self._track_at, series), out)
+        outlook.report_failure(event, out)
+
+    def _outlook(self, series: Series) -> Outlook:
+        if series.outlook is None:
+            assert self.settings.model
+            try:
+                series.outlook = Outlook(Model(catalogue.build(self.settings.model)))
+            except ValueError as error:
+                raise Refused(str(error)) from None
+            for track in series.tracks.values():
+                track.model = series.outlook.model
+        return series.outlook
+
+    def _track_at(self, series: Series, horizon: int) -> Track:
+        if horizon not in series.tracks:
+            series.tracks[horizon] = self._new_track(series)
+        return series.tracks[horizon]
+
+    def _take_forecast(self, series: Series, event: Event, out: list[Output], x: X = None) -> None:
         horizon, actual = event.horizon, event.actual
         key = event.instant if event.id is None else str(event.id)
         track = series.tracks.get(horizon) or self._new_track(series)
         ticket = track.answer(event, self.settings.time_of(event) if self.settings.period else event.instant)
-        series.tracks[horizon] = track
+        series.tracks[horizon], ticket.x = track, x
         out.append(ticket.answer)
         if actual is not None and not isnan(actual):
             if series.pending and key is not None:
@@ -92,7 +133,7 @@ class Engine:
     def _new_track(self, series: Series) -> Track:
         if len(series.tracks) >= MAX_HORIZONS:
             raise Refused(f"the series already has {MAX_HORIZONS:,} horizons, which is the limit")
-        return Track(self.settings.calibrator())
+        return Track(self.settings.calibrator(), series.outlook.model if series.outlook else None)
 
     def _bound_waiting(self, series: Series, before: int, out: list[Output]) -> None:
         limit = self.settings.max_pending
@@ -116,6 +157,9 @@ class Engine:
         self.waiting -= series.waiting
         while series.waiting:
             series.expire_oldest(out)
+        for tickets in series.outlook.ahead if series.outlook else ():
+            for ticket in tickets:
+                series.tracks[ticket.answer.horizon].close(ticket, "expired", out)
         self.evicted_series += 1
         self.evicted_actuals += series.expired_actuals
         self.evicted = combined([self.evicted, *(track.tally for track in series.tracks.values())])

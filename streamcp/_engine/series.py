@@ -7,6 +7,7 @@ from math import isnan
 from typing import TypeAlias
 
 from .events import Key, Output, Refused
+from .outlook import Outlook
 from .track import Ticket, Track
 
 REMEMBERED_ACTUALS = 64
@@ -26,6 +27,7 @@ class Series:
         "expired_actuals",
         "memory",
         "older",
+        "outlook",
         "pending",
         "recent",
         "tracks",
@@ -43,6 +45,7 @@ class Series:
         self.memory = REMEMBERED_ACTUALS
         self.waiting = 0  # pending forecasts and early actuals
         self.expired_actuals = 0
+        self.outlook: Outlook | None = None
 
     def take_forecast(self, key: Key, ticket: Ticket, blank: bool, out: list[Output]) -> None:
         horizon = ticket.answer.horizon

@@ -13,6 +13,7 @@ from .._saving import StateError
 from .events import Event
 
 _COMMON = ("alpha", "score", "floor", "ceiling")
+MAX_HORIZONS = 1000
 _LEAST_SECONDS = 3600
 _LIMITS = ("max_series", "max_pending", "max_pending_total")
 
@@ -30,6 +31,8 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     half_life: float | str | None = None
     period: float | str | None = None
     recenter: bool | None = None
+    model: str | None = None
+    horizon: int | None = None
     max_series: int = 100_000
     max_pending: int = 50_000
     max_pending_total: int = 2_000_000
@@ -44,6 +47,8 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             users = [key for key, method in METHODS.items() if name in method._own_settings]
             if getattr(self, name, None) is not None and self.method not in users:
                 raise ValueError(f"{flag(name)} is for --method {' or '.join(users)}, not {self.method}")
+        if self.horizon is not None:
+            checks.count("--horizon", self.horizon, MAX_HORIZONS)
         self.calibrator()
 
     def calibrator(self) -> Calibrator:
@@ -68,7 +73,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def _decisive(self) -> dict[str, Any]:
         own = {name: value for name, value in msgspec.structs.asdict(self).items() if name not in _LIMITS}
-        return own | self.calibrator()._settings()
+        return own | self.calibrator()._settings() | {"horizon": self.horizon or 1}
 
 
 def flag(name: str) -> str:

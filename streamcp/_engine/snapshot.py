@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import pickle
 from collections import OrderedDict, deque
 
 import msgspec
 
 from .._alarm import DriftAlarm
 from .._methods import METHODS
-from .._saving import reading_state, require, seal, unseal
+from .._saving import StateError, reading_state, require, seal, unseal
 from .alerts import Alerts, Vigil
+from .catalogue import WITHOUT_PICKLE
+from .clock import Clock
 from .core import Engine
 from .events import LARGEST, Key
+from .forecaster import DefaultForecaster
+from .model import Memory, Model
+from .outlook import Outlook
 from .series import Known, Series, spelt_out
 from .settings import Settings
 from .tally import Tally
@@ -27,6 +33,15 @@ class _SavedTrack(msgspec.Struct):
     alerts: tuple[bytes, Vigil] | None
 
 
+class _SavedOutlook(msgspec.Struct):
+    model: bytes
+    memory: Memory
+    clock: Clock
+    ahead: list[list[Ticket]]
+    steps: int
+    clears_in: int
+
+
 class _SavedSeries(msgspec.Struct):
     tracks: dict[int, _SavedTrack]
     pending: list[tuple[Key, list[Ticket]]]
@@ -36,6 +51,7 @@ class _SavedSeries(msgspec.Struct):
     older: list[tuple[Key, Known]]
     memory: int
     expired_actuals: int
+    outlook: _SavedOutlook | None
 
 
 class _SavedEngine(msgspec.Struct):
@@ -50,6 +66,15 @@ def save(engine: Engine) -> bytes:
     series = {name: _save_series(each) for name, each in engine.series.items()}
     evicted = engine.evicted_series, engine.evicted_actuals, engine.evicted
     return seal(_KIND, _SavedEngine(engine.settings, series, *evicted))
+
+
+class _Preface(msgspec.Struct):
+    settings: Settings
+
+
+def settings_in(blob: bytes) -> Settings:
+    with reading_state():
+        return msgspec.msgpack.decode(unseal(blob)[1], type=_Preface).settings
 
 
 def load(blob: bytes, settings: Settings) -> Engine:
@@ -79,6 +104,7 @@ def _save_series(series: Series) -> _SavedSeries:
         older=_listed(series.older),
         memory=series.memory,
         expired_actuals=series.expired_actuals,
+        outlook=_save_outlook(series.outlook) if series.outlook else None,
     )
 
 
@@ -96,15 +122,49 @@ def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
     series.recent, series.older = dict(saved.recent), dict(saved.older)
     series.memory, series.expired_actuals = saved.memory, saved.expired_actuals
     series.waiting = len(series.early) + sum(map(len, series.pending.values()))
-    for tickets in series.pending.values():
-        require(tickets, "a pending entry is empty")
-        for horizon, ticket in tickets.items():
-            series.tracks[horizon].calibrator._check_receipt(ticket.interval)
-            require(0 < ticket.answer.level < 1, "a level is out of range")
+    require(all(series.pending.values()), "a pending entry is empty")
+    tickets = [ticket for by_horizon in series.pending.values() for ticket in by_horizon.values()]
+    if saved.outlook:
+        series.outlook = _load_outlook(saved.outlook, settings)
+        tickets += [ticket for step in saved.outlook.ahead for ticket in step]
+        for track in series.tracks.values():
+            track.model = series.outlook.model
+    for ticket in tickets:
+        series.tracks[ticket.answer.horizon].calibrator._check_receipt(ticket.interval)
+        require(0 < ticket.answer.level < 1, "a level is out of range")
     require(all(h in series.pending[key] for key, h in series.blanks), "a blank has no forecast")
     actuals = [*series.early.values(), *(known[0] for _, known in saved.recent + saved.older)]
     require(not any(abs(actual) > LARGEST for actual in actuals), "an actual is out of range")
     return series
+
+
+def _save_outlook(outlook: Outlook) -> _SavedOutlook:
+    inner = outlook.model.inner
+    try:
+        model = inner.to_bytes() if type(inner) is DefaultForecaster else pickle.dumps(inner)
+    except Exception as error:
+        raise StateError(f"the model cannot be saved, because it cannot be pickled: {error}") from error
+    memory, ahead = outlook.model.memory, list(outlook.ahead)
+    return _SavedOutlook(model, memory, outlook.clock, ahead, outlook.steps, outlook.clears_in)
+
+
+def _load_outlook(saved: _SavedOutlook, settings: Settings) -> Outlook:
+    """`settings` are the user's own, so saved state alone can never cause unpickling."""
+    if settings.model is None or settings.model in WITHOUT_PICKLE:
+        inner = DefaultForecaster._from_bytes(saved.model)
+    else:
+        try:
+            inner = pickle.loads(saved.model)
+        except Exception as error:
+            raise StateError(f"its model cannot be unpickled: {type(error).__name__}: {error}") from error
+    numbers = [*saved.memory.values, *saved.clock.gaps, saved.clock.instant or 0]
+    require(
+        all(abs(each) <= LARGEST for each in numbers) and 0 <= saved.steps < 2**62, "a value is out of range"
+    )
+    outlook = Outlook(Model(inner, saved.memory))
+    outlook.clock, outlook.ahead = saved.clock, deque(saved.ahead)
+    outlook.steps, outlook.clears_in = saved.steps, saved.clears_in
+    return outlook
 
 
 def _save_track(track: Track) -> _SavedTrack:

@@ -13,6 +13,7 @@ from .._interval import Interval
 from .._kernels.layout import JUDGE
 from .alerts import WARM_UP, Alerts
 from .events import Answer, Event, Key, Outcome, Output, Refused, closing, outcome_of
+from .model import Model, X
 from .tally import Tally
 
 
@@ -22,6 +23,7 @@ class Ticket(msgspec.Struct, array_like=True, gc=False):
     answer: Answer
     interval: Interval
     missing: bool = False  # already reported so; a late actual still settles it
+    x: X = None  # where the model made the forecast from them, and is to learn the actual
 
 
 class Held(msgspec.Struct, array_like=True, gc=False):
@@ -31,13 +33,14 @@ class Held(msgspec.Struct, array_like=True, gc=False):
     key: Key | None
     interval: Interval
     outcome: Outcome
+    x: X = None
 
 
 class Track:
-    __slots__ = ("alerts", "calibrator", "held", "tally")
+    __slots__ = ("alerts", "calibrator", "held", "model", "tally")
 
-    def __init__(self, calibrator: Calibrator) -> None:
-        self.calibrator = calibrator
+    def __init__(self, calibrator: Calibrator, model: Model | None = None) -> None:
+        self.calibrator, self.model = calibrator, model
         self.tally = Tally()
         self.alerts: Alerts | None = None
         self.held: deque[Held] | None = None
@@ -73,7 +76,7 @@ class Track:
             return
         if ticket.missing:
             self.tally.missing -= 1
-        self._report(outcome_of(ticket.answer, actual, p_value), ticket.interval, out)
+        self._report(outcome_of(ticket.answer, actual, p_value), ticket, out)
 
     def close(self, ticket: Ticket, reason: str, out: list[Output]) -> None:
         if ticket.missing:
@@ -90,20 +93,24 @@ class Track:
         outcome = outcome_of(ticket.answer, actual, self.calibrator._settle(ticket.interval, actual, JUDGE))
         if self.held is None:
             self.held = deque()
-        self.held.append(Held(self.tally.answered + outcome.horizon - 1, key, ticket.interval, outcome))
+        self.held.append(
+            Held(self.tally.answered + outcome.horizon - 1, key, ticket.interval, outcome, ticket.x)
+        )
 
     def release(self, out: list[Output]) -> Held:
         assert self.held
         held = self.held.popleft()
         with suppress(ValueError):
             self.calibrator.update(held.interval, held.outcome.actual)
-        self._report(held.outcome, held.interval, out)
+        self._report(held.outcome, held, out)
         return held
 
-    def _report(self, outcome: Outcome, interval: Interval, out: list[Output]) -> None:
+    def _report(self, outcome: Outcome, issued: Ticket | Held, out: list[Output]) -> None:
         self.tally.add(outcome.lower, outcome.upper, outcome.actual, outcome.level)
         out.append(outcome)
+        if issued.x is not None and self.model:
+            self.model.teach(issued.x, outcome.actual, (outcome.time, outcome.id))
         if self.alerts:
-            self.alerts.observe(outcome, abs(outcome.actual - outcome.forecast) / interval._scale, out)
+            self.alerts.observe(outcome, abs(outcome.actual - outcome.forecast) / issued.interval._scale, out)
         elif self.tally.settled >= WARM_UP:
             self.alerts = Alerts()

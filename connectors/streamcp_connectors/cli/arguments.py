@@ -74,6 +74,9 @@ def _engine(command: argparse.ArgumentParser) -> None:
         const=False,
         help="adaptive: keep intervals symmetric",
     )
+    add = command.add_argument_group("model", "For input that has values and no forecasts.").add_argument
+    add("--model", metavar="NAME", help="auto, last, linear, tree, holt-winters, or module:factory")
+    add("--horizon", type=int, metavar="H", help="forecast 1 to H steps ahead")
     add = command.add_argument_group("limits").add_argument
     add("--max-series", type=int, metavar="N", help="default: 100000; the longest silent is dropped")
     add(

@@ -21,7 +21,7 @@ from ..files.sink import PipeClosed
 from ..files.source import Source
 from ..stopping import Stop, Stopped
 from .arguments import names_of
-from .settings import settings_of
+from .settings import settings_of, with_model
 from .summary import summarise, summary_lines
 from .terminal import progress_bar, say
 
@@ -33,11 +33,13 @@ def main(arguments: argparse.Namespace) -> int:
     _require_separate_files(arguments)
     settings = settings_of(arguments)
     saved = state_file.read(arguments.state) if arguments.state else None
-    engine = state_file.restore(arguments.state, saved, settings) if saved else Engine(settings)
+    earlier = state_file.settings_in(arguments.state, saved) if saved else None
+    restored = saved and state_file.restore(arguments.state, saved, with_model(settings, earlier, None))
     with Stop() as stop:
         try:
             with closing(Source(arguments.input, stop)) as source:
                 reader = open_reader(source, names_of(arguments))
+                engine = restored or Engine(with_model(settings, None, reader.wanted_model))
                 job = Job(source, reader, engine, stop, arguments.output, arguments.state)
                 if saved and saved.cursor:
                     job.resume(saved.cursor)
@@ -64,6 +66,8 @@ def _run(job: Job, arguments: argparse.Namespace) -> bool:
     source = job.source
     if job.reader.roles:
         say("Columns: " + ", ".join(f"{role} = {name}" for role, name in job.reader.roles.items()))
+    if model := job.engine.settings.model:
+        say(f"Forecasts are made by --model {model}.")
     if job.skipped:
         say(f"Resuming after row {job.skipped:,}, where the last run on this file stopped.")
     shown = sys.stderr.isatty() and not (arguments.output == "-" and sys.stdout.isatty())

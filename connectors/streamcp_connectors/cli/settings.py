@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import sys
 
+from msgspec.structs import replace
+
+from streamcp._engine import catalogue
 from streamcp._engine.settings import Settings
 
 from ..errors import UsageError
@@ -16,8 +20,23 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
     if "alpha" in given:
         given["alpha"] = tuple(given["alpha"]) if len(given["alpha"]) > 1 else given["alpha"][0]
     settings = Settings(**given)
+    if ":" in (settings.model or ""):
+        sys.path.append("")  # a module in the current folder, as `python -m` would find
     try:
         settings.check()
+        if settings.model:
+            catalogue.build(settings.model)
     except ValueError as error:
         raise UsageError(str(error)) from None
+    return settings
+
+
+def with_model(settings: Settings, saved: Settings | None, wanted: str | None) -> Settings:
+    """Without --model: that of the saved state if it needs no pickle, or else the one the input wants."""
+    if settings.model is None and saved is None:
+        settings = replace(settings, model=wanted)
+    elif settings.model is None and saved and saved.model in catalogue.WITHOUT_PICKLE:
+        settings = replace(settings, model=saved.model)
+    if settings.horizon and not (settings.model or saved):
+        raise UsageError("--horizon is for --model; a column of horizons is named with --horizon-column")
     return settings

@@ -51,7 +51,9 @@ def summary_lines(summary: dict[str, Any], most: int | None = None) -> list[str]
         lines.append(f"Coverage {total['coverage']:.1%}, for a target of {summary['level'] * 100:.6g}%.")
     notes = {
         "forecasts were replaced by revised ones": total["revised"],
-        "actuals have met no forecast": summary["unmatched_actuals"],
+        "actuals have met no forecast; to forecast them here, pass --model auto": summary[
+            "unmatched_actuals"
+        ],
         "actuals expired without a forecast": summary["expired_actuals"],
         "series were evicted (--max-series)": summary["evicted_series"],
     }

@@ -13,7 +13,7 @@ from streamcp._engine.events import LARGEST, Event, Refused
 from ..errors import UsageError
 from ..parsing import limits
 from ..parsing.fields import Fields, text_of, writable
-from ..parsing.json_events import JsonEvents
+from ..parsing.json_events import JsonEvents, decode_object
 from ..parsing.names import Names, find
 from ..parsing.numbers import is_blank
 from .source import Source
@@ -28,6 +28,7 @@ class Reader(Protocol):
     header: list[str] | None
     records: Iterator[Record]
     roles: dict[str, str]
+    wanted_model: str | None  # where the input has no forecasts of its own
 
     def event(self, text: str, cells: list[str] | None) -> Event: ...
 
@@ -36,15 +37,34 @@ def open_reader(source: Source, names: Names) -> Reader:
     lines = enumerate(source.lines(), 1)
     first = next((each for each in lines if each[1].strip()), None)
     if first is None or first[1].lstrip().startswith("{"):
-        return JsonReader(chain([first] if first else [], lines), names)
+        wanted = _model_for_events(first[1], names, source.is_file) if first else None
+        if wanted and source.is_file:
+            wanted = None if any(map(names.mentions_forecast, source.lines())) else wanted
+            return JsonReader(enumerate(source.lines(), 1), names, wanted)
+        return JsonReader(chain([first] if first else [], lines), names, wanted)
     rows = split_rows(chain([first], lines), ",")
     return TableReader(source.name, next(rows)[2] or [], rows, names, Fields())
+
+
+def _model_for_events(first: str, names: Names, is_file: bool) -> str | None:
+    """On a pipe, a lone "actual" may be early for a forecast still to come, so it asks for no model."""
+    try:
+        record = decode_object(first)
+    except Refused:
+        record = {}
+    roles = names.assign(record)
+    if roles.keys() & {"forecast", "forecast_lower"}:
+        return None
+    if record.get("x") is not None or names.features:
+        return "linear"
+    return "auto" if is_file or roles.get("actual", "actual") != "actual" else None
 
 
 class JsonReader:
     header: list[str] | None = None
 
-    def __init__(self, lines: Iterator[tuple[int, str]], names: Names) -> None:
+    def __init__(self, lines: Iterator[tuple[int, str]], names: Names, wanted_model: str | None) -> None:
+        self.wanted_model = wanted_model
         self.records: Iterator[Record] = ((number, line, None) for number, line in lines if line.strip())
         self.roles: dict[str, str] = {}
         self._events = JsonEvents(names)
@@ -107,6 +127,9 @@ class TableReader:
         self.records = records
         self.roles = names.assign(header)
         _require_columns(name, header, names, self.roles)
+        self.wanted_model: str | None = None
+        if not self.roles.keys() & {"forecast", "forecast_lower"}:
+            self.wanted_model = "linear" if names.features else "auto"
         self._fields, self._width = fields, len(header)
         self._indices = {role: header.index(column) for role, column in self.roles.items()}
         self._features = {each: header.index(find(each, header) or each) for each in names.features}

@@ -53,6 +53,13 @@ def read(path: str) -> StateFile | None:
         raise _refusal(path, error) from None
 
 
+def settings_in(path: str, saved: StateFile) -> Settings:
+    try:
+        return snapshot.settings_in(saved.engine)
+    except StateError as error:
+        raise _refusal(path, error) from None
+
+
 def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
     try:
         return snapshot.load(saved.engine, settings)
@@ -61,7 +68,10 @@ def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
 
 
 def write(path: str, engine: Engine, cursor: Cursor | None) -> None:
-    atomic.replace(path, seal(_KIND, StateFile(snapshot.save(engine), cursor)))
+    try:
+        atomic.replace(path, seal(_KIND, StateFile(snapshot.save(engine), cursor)))
+    except StateError as error:
+        raise Failure(f"cannot write {path}: {error}") from None
 
 
 def _refusal(path: str, error: StateError) -> Failure:

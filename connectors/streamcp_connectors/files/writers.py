@@ -19,6 +19,7 @@ _STARTS_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"\s*[+-]?(\d[\d.,' ]*|[.,]\d+|inf|)(e[+-]?\d+)?\s*", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(r'[",\n\r]')
 _SIGNED_NON_NUMBER = re.compile(r",\s*[+-](?![\d.]+(?:,|$))").search
+_FURTHER = ("forecast", "lower", "upper", "covered")
 EVENT_COLUMNS = ["series", "time", "horizon", "forecast", "actual"]
 
 
@@ -58,13 +59,21 @@ class CsvWriter:
         levels = engine.settings.calibrator()._options.levels
         added = ["lower", "upper", "covered", "p_value"]
         added += [f"{side}_{level * 100:.6g}" for level in levels[1:] for side in ("lower", "upper")]
+        self._modelled = engine.settings.model is not None
+        self._further = range(2, (engine.settings.horizon or 1) + 1)
+        self._no_results = "," * (len(added) - 1)
+        if self._modelled:
+            added = ["forecast", *added, *(f"{name}_h{h}" for h in self._further for name in _FURTHER)]
         self._blank = "," * (len(added) - 1)
-        kept = [f"input_{name}" if name in added else name for name in header or EVENT_COLUMNS]
+        self._event_columns = [
+            n for n in EVENT_COLUMNS if not (self._modelled and n in ("horizon", "forecast"))
+        ]
+        kept = [f"input_{name}" if name in added else name for name in header or self._event_columns]
         self._lines = [_line([*kept, *added])] if with_header else []
 
     def add(self, text: str, cells: list[str] | None, event: Event | None, outputs: list[Output]) -> None:
         if self._width is None:
-            text = _line(_cells_of(event))
+            text = _line([cell for name, cell in _cells_of(event).items() if name in self._event_columns])
         elif cells is None or len(cells) != self._width or not self._plain_lines or _needs_care(text):
             text = _line(((cells or [text[:1000]]) + [""] * self._width)[: self._width])
         self._lines.append(f"{text},{self._blank if event is None else self._results(event, outputs)}")
@@ -77,9 +86,35 @@ class CsvWriter:
         return "\n".join([*lines, ""]).encode(errors="replace")
 
     def _results(self, event: Event, outputs: list[Output]) -> str:
-        own = self._own(event, outputs)
+        if not self._modelled:
+            return self._cells(self._own(event, outputs))
+        if event.forecast is not None or (
+            outputs and type(outputs[0]) is Answer and self._is_question(event)
+        ):
+            nearest, by_horizon = self._own(event, outputs), {}
+        else:
+            by_horizon = {o.horizon: o for o in outputs if type(o) is Outcome and o.series == event.series}
+            nearest = by_horizon.get(1) or (None if self._further else next(iter(by_horizon.values()), None))
+        cells = [repr(nearest.forecast) if nearest else "", self._cells(nearest)]
+        for outcome in map(by_horizon.get, self._further):
+            cells.append(
+                f"{outcome.forecast!r},{outcome.lower!r},{outcome.upper!r},{_encode(outcome.covered).decode()}"
+                if outcome
+                else ",,,"
+            )
+        return ",".join(cells)
+
+    def _is_question(self, event: Event) -> bool:
+        outlook = self._engine.series[event.series].outlook
+        return (
+            event.x is not None
+            and outlook is not None
+            and (event.actual is None or not outlook.model.is_forecaster)
+        )
+
+    def _cells(self, own: Answer | Outcome | None) -> str:
         if own is None:
-            return self._blank
+            return self._no_results
         if type(own) is Outcome and own.upper - own.lower < inf:
             cells = _encode((own.lower, own.upper, own.covered, own.p_value)).decode()[1:-1]
         else:
@@ -107,13 +142,15 @@ def _needs_care(line: str) -> object:
     return '"' in line or "=" in line or "@" in line or "\t" in line or _SIGNED_NON_NUMBER("," + line)
 
 
-def _cells_of(event: Event | None) -> list[str]:
+def _cells_of(event: Event | None) -> dict[str, str]:
     if event is None:
-        return [""] * len(EVENT_COLUMNS)
+        return dict.fromkeys(EVENT_COLUMNS, "")
     forecast = sum(event.forecast) / 2 if isinstance(event.forecast, tuple) else event.forecast
     actual = None if event.actual is None or isnan(event.actual) else event.actual
     values = event.series, event.time, None if forecast is None else event.horizon, forecast, actual
-    return ["" if value is None else str(value) for value in values]
+    return {
+        name: "" if value is None else str(value) for name, value in zip(EVENT_COLUMNS, values, strict=True)
+    }
 
 
 def _line(cells: list[str]) -> str:

@@ -18,6 +18,8 @@ USUAL = {
     "id": ("id",),
     "scale": ("scale",),
 }
+_KEYS = re.compile(r'"([^"]{1,100})"\s*:').findall
+_OTHERS = {"series", "time", "actual", "x", "id"}
 _SEPARATORS = re.compile(r"[\s_-]+")
 
 
@@ -44,6 +46,12 @@ class Names:
             if role not in self.chosen and (found := next((free[n] for n in usual if n in free), None)):
                 roles[role] = found
         return roles
+
+    def mentions_forecast(self, text: str) -> bool:
+        """Whether JSON text has a key that could be a forecast's."""
+        return any(
+            self.assign([key]).keys() & {"forecast", "forecast_lower"} for key in set(_KEYS(text)) - _OTHERS
+        )
 
 
 def find(name: str, available: list[str]) -> str | None:

@@ -1,0 +1,100 @@
+"""The default forecaster: a robust regression of the next change on recent and seasonal ones.
+
+Features are relative to the usual size of a change, and it answers with the last value unless it has been
+beating it. Layout: header, regression, and for each phase a mean change, the latest change and a mean offset.
+"""
+
+from __future__ import annotations
+
+from math import isnan
+
+from . import regression
+from .error_model import clamp
+from .jit import Floats, Pointer, entry, inlined, kernel
+from .lanes import SHORT, at, dot, new_vector, pointer_to
+
+STEPS, PERIOD, CHANGES, SIZE, GAIN, SAVED = range(6)
+# What moves on with each value, real or forecast.
+PATH = 6
+LAST, CHANGE, EARLIER_CHANGE, FAST, SLOW, TREND = range(6)
+FIT = PATH + SHORT
+PHASES = FIT + regression.SIZE
+MEAN_CHANGE, LATEST_CHANGE, OFFSET, VISITS = range(4)
+PHASE = 4
+_LEAST_GAIN, _LARGEST = 0.01, 1e150
+_MOST_FEATURE = 5.0  # usual changes. Beyond that lies a spike, to which the regression does not extend.
+
+
+@inlined
+def _phase(state: Pointer, step: float) -> Pointer:
+    return at(state, PHASES + PHASE * (int(step) % int(state[PERIOD])))
+
+
+@inlined
+def _trusted(state: Pointer) -> bool:
+    """It must have gained on most steps of late, and also in total, which a few spikes can decide."""
+    return bool(state[GAIN] > _LEAST_GAIN and state[SAVED] > 0 and state[SIZE] > 0)
+
+
+@kernel
+def _next_change(state: Pointer, path: Pointer, step: float, x: Pointer) -> float:
+    x[0], x[1], x[2] = path[CHANGE], path[EARLIER_CHANGE], path[TREND]
+    x[3], x[4] = path[FAST] - path[LAST], path[SLOW] - path[LAST]
+    if state[PERIOD] > 1:
+        phase = _phase(state, step)
+        x[5], x[6], x[7] = phase[MEAN_CHANGE], phase[LATEST_CHANGE], path[SLOW] + phase[OFFSET] - path[LAST]
+    for lane in range(SHORT):
+        x[lane] = clamp(x[lane] / state[SIZE], -_MOST_FEATURE, _MOST_FEATURE)
+    return float(state[SIZE] * clamp(dot(at(state, FIT), x), -50.0, 50.0))
+
+
+@inlined
+def _advance(path: Pointer, value: float, step: float) -> None:
+    change = value - path[LAST] if step else 0.0
+    path[LAST], path[CHANGE], path[EARLIER_CHANGE] = value, change, path[CHANGE]
+    path[FAST] += (value - path[FAST]) * max(0.25, 1 / (step + 1))
+    path[SLOW] += (value - path[SLOW]) * max(0.02, 1 / (step + 1))
+    path[TREND] += (change - path[TREND]) * 0.1
+
+
+@entry("none(f8[::1], f8)")
+def learn(array: Floats, value: float) -> None:
+    state, x = pointer_to(array), new_vector()
+    path, step = at(state, PATH), state[STEPS]
+    expected = _next_change(state, path, step, x) if state[SIZE] > 0 else 0.0
+    if isnan(value):
+        if step:
+            _advance(path, clamp(path[LAST] + expected * _trusted(state), -_LARGEST, _LARGEST), step)
+            state[STEPS] += 1
+        return
+    change = value - path[LAST] if step else 0.0
+    if state[SIZE] > 0:
+        residual = clamp((change - expected) / state[SIZE], -1e6, 1e6)
+        # Weights of 1 / |residual| aim at the median, which is what absolute error rewards.
+        regression.learn(at(state, FIT), x, residual, max(abs(residual), 0.2))
+        saved = abs(change) - abs(change - expected)
+        state[GAIN] += (clamp(saved / state[SIZE], -20.0, 20.0) - state[GAIN]) * 0.01
+        state[SAVED] += (saved - state[SAVED]) * 0.002
+    if change:
+        state[CHANGES] += 1
+        state[SIZE] += (abs(change) - state[SIZE]) * max(0.02, 1 / state[CHANGES])
+    phase = _phase(state, step)
+    phase[VISITS] += 1
+    rate = max(0.1, 1 / phase[VISITS])
+    phase[MEAN_CHANGE] += (change - phase[MEAN_CHANGE]) * rate
+    phase[LATEST_CHANGE] = change
+    _advance(path, value, step)
+    phase[OFFSET] += (value - path[SLOW] - phase[OFFSET]) * rate
+    state[STEPS] += 1
+
+
+@entry("none(f8[::1], f8[::1])")
+def forecast(array: Floats, out: Floats) -> None:
+    state, path, x = pointer_to(array), new_vector(), new_vector()
+    for field in range(SHORT):
+        path[field] = state[PATH + field]
+    for ahead in range(len(out)):
+        if _trusted(state):
+            step = state[STEPS] + ahead
+            _advance(path, clamp(path[LAST] + _next_change(state, path, step, x), -_LARGEST, _LARGEST), step)
+        out[ahead] = path[LAST]
