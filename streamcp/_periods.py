@@ -21,7 +21,7 @@ class Period(NamedTuple):
 def find_period(times: Floats, values: Floats) -> Period | None:
     """Times that are irregular, or all alike, are ignored, and the values taken in the order given."""
     tick = _tick(times)
-    if tick:
+    if tick and not (times[1:] - times[:-1] == tick).all():
         order = np.argsort(times, kind="stable")
         slots = np.round((times[order] - times.min()) / tick)
         values = np.interp(np.arange(slots[-1] + 1), slots, values[order])
@@ -40,42 +40,61 @@ def find_period(times: Floats, values: Floats) -> Period | None:
 def period_in_steps(values: Floats) -> int:
     """The shortest lag with a strong peak of autocorrelation in the values or in their changes; or 0."""
     values = values / (np.abs(values).max() or 1.0)
-    line = np.linspace(-1, 1, len(values))
-    detrended = values - line * (line * values).sum() / (line * line).sum()
-    tries = (detrended, 0.7), (np.diff(values), 0.3), (detrended, 0.4), (np.diff(values), 0.15)
-    return next(filter(None, (_peak(series, least) for series, least in tries)), 0)
+    line = np.arange(len(values)) - (len(values) - 1) / 2
+    levels = _Echoes(values - line * ((line * values).sum() / (line * line).sum()))
+    if lag := levels.peak(0.7):
+        return lag
+    changes = _Echoes(values[1:] - values[:-1])
+    return changes.peak(0.3) or levels.peak(0.4) or changes.peak(0.15)
 
 
 def _tick(times: Floats) -> float:
-    gaps = np.diff(np.unique(times))
+    ordered = np.sort(times)
+    gaps = ordered[1:] - ordered[:-1]
+    gaps = np.sort(gaps[gaps > 0])
     if len(gaps) < 0.8 * len(times):
         return 0.0
-    tick = float(np.sort(gaps)[len(gaps) // 2])
+    tick = float(gaps[len(gaps) // 2])
+    if tick == gaps[0] == gaps[-1]:
+        return tick
     if gaps.sum() > 2 * tick * len(times):
         return 0.0
     slots = (times - times[0]) / tick
     return tick if np.mean(np.abs(slots - np.round(slots)) < 0.05) > 0.95 else 0.0
 
 
-def _peak(values: Floats, least: float) -> int:
-    count, ordered = len(values), np.sort(values)
-    values = np.clip(values, ordered[count // 100], ordered[-1 - count // 100])
-    values = values - values.mean()
-    if np.abs(values).max() < 1e-12:
-        return 0
-    size = 1 << (2 * count - 1).bit_length()
-    sums = np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2)[: 2 * count // 3 + 2]
-    # Rounded, so that the last bits of another machine's transform choose the same lag.
-    correlation = np.round(sums / sums[0] * count / (count - np.arange(len(sums))), 9)
-    least = max(least, 4 / count**0.5)
-    # Noise alone makes a dip at lag 1 in the changes, so only a deep one counts.
-    dips = np.r_[1.0, correlation[1] if correlation[1] < -0.7 else 1.0, correlation[2:]]
-    rises = correlation - np.minimum.accumulate(dips)
-    strength = np.where((correlation > least) & (rises > least), correlation, 0.0)[
-        : count // _FEWEST_CYCLES + 1
-    ]
-    if not strength.any():
-        return 0
+class _Echoes:
+    """The autocorrelation of a series, with its extremes trimmed."""
+
+    def __init__(self, values: Floats) -> None:
+        count, ordered = len(values), np.sort(values)
+        low, high = ordered[count // 100], ordered[-1 - count // 100]
+        self._noise, self._highest = 4 / count**0.5, 0.0
+        if high - low < 1e-12:
+            return
+        values = np.minimum(np.maximum(values, low), high)
+        size = 1 << (2 * count - 1).bit_length()
+        spectrum = np.fft.rfft(values - values.sum() / count, size)
+        sums = np.fft.irfft(spectrum * spectrum.conj())[: 2 * count // 3 + 2]
+        # Rounded, so that the last bits of another machine's transform choose the same lag.
+        self._correlation = (
+            np.rint(sums * (1e9 * count / sums[0]) / np.arange(count, count - len(sums), -1)) / 1e9
+        )
+        self._near = self._correlation[: count // _FEWEST_CYCLES + 1]
+        dips = self._near.copy()
+        # Noise alone makes a dip at lag 1 in the changes, so only a deep one counts.
+        dips[1] = dips[1] if dips[1] < -0.7 else 1.0
+        self._heights = np.minimum(self._near, self._near - np.minimum.accumulate(dips))
+        self._highest = self._heights.max()
+
+    def peak(self, least: float) -> int:
+        least = max(least, self._noise)
+        if self._highest <= least:
+            return 0
+        return _lag_of_peak(self._correlation, np.where(self._heights > least, self._near, 0.0))
+
+
+def _lag_of_peak(correlation: Floats, strength: Floats) -> int:
     first = int(np.argmax(strength > 0.7 * strength.max()))
     lag = first + int(np.argmax(strength[first : first + first // 2 + 1]))
     if correlation[lag + 1] > correlation[lag] and lag == len(strength) - 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from math import isfinite, isnan
+from math import isnan
 from typing import Any
 
 from river import base
@@ -72,6 +72,8 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         self.calibrator = fresh_calibrator(method, self.confidence_level, window_size)
         self._detector = fresh_detector(drift_detector)
         self._ledger: Ledger[Interval] = Ledger(max_pending)
+        # A lone prediction waits here, as most labels come straight after it, and need no key or ledger.
+        self._lone: tuple[dict[Any, Any], Interval, int] | None = None
 
     @property
     def _wrapped_model(self) -> Any:
@@ -80,7 +82,7 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
     @property
     def n_pending(self) -> int:
         """Predictions that await their labels."""
-        return self._ledger.size
+        return self._ledger.size + (self._lone is not None)
 
     @property
     def n_expired(self) -> int:
@@ -97,24 +99,25 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         self, x: Any, with_interval: bool = False, *, id: Hashable | None = None, t: Any = None, **kwargs: Any
     ) -> Any:
         """The prediction, or with `with_interval` a `river.conf.Interval` that also has `.forecast`."""
-        forecast = self._forecast(x, t, kwargs)
-        key, view = key_of(x, id), _INTERVAL if with_interval else _POINT
-        interval = earlier = self._ledger.repeated(key, view)
-        if earlier is None or earlier.forecast != forecast:
-            interval = self._issue(forecast, x, t)
-            if interval and earlier:
-                self._ledger.revise(key, interval)
-            elif interval:
-                self._ledger.add(key, interval, view)
+        forecast = self._forecast(x, t, kwargs) if kwargs or t is not None else self.regressor.predict_one(x)
+        view = _INTERVAL if with_interval else _POINT
+        if self._lone or self._ledger.size or id is not None or type(x) is not dict:
+            interval = self._enter(forecast, x, t, key_of(x, id), view)
+        elif interval := self._issue(forecast, x, t):
+            self._lone = x.copy(), interval, view
         return as_river(forecast, interval) if with_interval else forecast
 
     def learn_one(self, x: Any, y: Any, *, id: Hashable | None = None, t: Any = None, **kwargs: Any) -> None:
         """A label of None or NaN is counted as missing, and teaches nothing."""
-        key = key_of(x, id)
-        interval = self._ledger.peek(key) or self._issue(self._forecast(x, t, {}), x, t)
+        try:
+            interval = self._lone[1] if self._lone and id is None and self._lone[0] == x else None
+        except ValueError:  # features that are arrays
+            interval = None
         if interval:
             self.calibrator.update(interval, y)
-        self._ledger.settle(key)
+            self._lone = None
+        else:
+            interval = self._settle(x, y, t, key_of(x, id))
         if y is None or isnan(y):
             return
         if (
@@ -123,15 +126,42 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
             and drifted(self._detector, abs(y - interval.forecast), y not in interval)
         ):
             self.calibrator.forget()
-        learn = self.regressor.learn_one
-        learn(x, y, **passed_on(learn, kwargs, t) if kwargs or t is not None else kwargs)
+        if kwargs or t is not None:
+            self.regressor.learn_one(x, y, **passed_on(self.regressor.learn_one, kwargs, t))
+        else:
+            self.regressor.learn_one(x, y)
+
+    def _file_lone(self) -> None:
+        if self._lone:
+            (x, interval, view), self._lone = self._lone, None
+            self._ledger.add(key_of(x, None), interval, view)
+
+    def _enter(self, forecast: Any, x: Any, t: Any, key: Hashable, view: int) -> Interval | None:
+        self._file_lone()
+        earlier = self._ledger.repeated(key, view)
+        if earlier and earlier.forecast == forecast:
+            return earlier
+        interval = self._issue(forecast, x, t)
+        if interval and earlier:
+            self._ledger.revise(key, interval)
+        elif interval:
+            self._ledger.add(key, interval, view)
+        return interval
+
+    def _settle(self, x: Any, y: Any, t: Any, key: Hashable) -> Interval | None:
+        self._file_lone()
+        interval = self._ledger.peek(key) or self._issue(self._forecast(x, t, {}), x, t)
+        if interval:
+            self.calibrator.update(interval, y)
+        self._ledger.settle(key)
+        return interval
 
     def _forecast(self, x: Any, t: Any, options: dict[str, Any]) -> Any:
         predict = self.regressor.predict_one
-        return predict(x, **passed_on(predict, options, t)) if options or t is not None else predict(x)
+        return predict(x, **passed_on(predict, options, t))
 
     def _issue(self, forecast: Any, x: Any, t: Any) -> Interval | None:
         """None where the model has no answer yet, or has diverged."""
-        if forecast is None or not (isfinite(forecast) and abs(forecast) < 1e300):
+        if forecast is None or not -1e300 < forecast < 1e300:
             return None
         return self.calibrator.predict(forecast, x, t)
