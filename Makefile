@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench broker chaos
 
 .venv/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -19,5 +19,11 @@ lint: .venv/.ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+broker: .venv/.ready
+	$(BIN)/python tests/broker.py $(ARGS)
+
+chaos: .venv/.ready
+	$(BIN)/python tests/chaos.py $(ARGS)
+
 bench: .venv/.ready
-	$(BIN)/python -m benchmarks $(ARGS)
+	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["library", "memory", "command", "accuracy", "river_wrapper"]
+NAMES = ["library", "memory", "command", "accuracy", "river_wrapper", "service"]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)

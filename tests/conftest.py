@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from broker import Broker, missing_tools
 from streamcp_connectors.cli import main
 
 settings.register_profile(
@@ -18,6 +19,14 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"no test may be skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    if missing_tools():
+        pytest.skip(f"a real Kafka broker needs Java 17 and Maven; not found: {missing_tools()}")
+    with Broker(tmp_path_factory.mktemp("broker"), secure=True) as running:
+        yield running.start()
 
 
 @pytest.fixture

@@ -87,6 +87,9 @@ class Rejected(_Output, tag="rejected"):
     reason: str
     raw: str | None
     series: str | None = None
+    topic: str | None = None
+    partition: int | None = None
+    offset: int | None = None
 
 
 Output: TypeAlias = Answer | Outcome | Closed | Alert | Rejected

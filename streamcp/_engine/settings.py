@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import msgspec
@@ -10,12 +12,13 @@ from .. import _checks as checks
 from .._calibrator import Calibrator
 from .._methods import METHODS
 from .._saving import StateError
+from . import catalogue
 from .events import Event
 
 _COMMON = ("alpha", "score", "floor", "ceiling")
 MAX_HORIZONS = 1000
 _LEAST_SECONDS = 3600
-_LIMITS = ("max_series", "max_pending", "max_pending_total")
+LIMITS = ("max_series", "max_pending", "max_pending_total")
 
 
 class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -37,11 +40,24 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     max_pending: int = 50_000
     max_pending_total: int = 2_000_000
 
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Settings:
+        """Checked settings from a user's keywords. Raises ValueError."""
+        plain = {k: v.total_seconds() if isinstance(v, timedelta) else v for k, v in given.items()}
+        try:
+            settings = msgspec.convert(plain, cls)
+        except msgspec.ValidationError as error:
+            raise ValueError(f"a setting is wrong: {error}") from None
+        settings.check()
+        if settings.model:
+            catalogue.build(settings.model)
+        return settings
+
     def check(self) -> None:
         """Raise ValueError unless an engine can run on these."""
         if self.method not in METHODS:
             raise ValueError(f"method must be one of {', '.join(METHODS)}, not {self.method!r:.60}")
-        for name in _LIMITS:
+        for name in LIMITS:
             checks.count(flag(name), getattr(self, name), 10**12)
         for name in {name for method in METHODS.values() for name in method._own_settings}:
             users = [key for key, method in METHODS.items() if name in method._own_settings]
@@ -72,7 +88,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise StateError(f"the state was made with {were}, and this run has {are}")
 
     def _decisive(self) -> dict[str, Any]:
-        own = {name: value for name, value in msgspec.structs.asdict(self).items() if name not in _LIMITS}
+        own = {name: value for name, value in msgspec.structs.asdict(self).items() if name not in LIMITS}
         return own | self.calibrator()._settings() | {"horizon": self.horizon or 1}
 
 

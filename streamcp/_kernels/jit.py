@@ -60,7 +60,7 @@ class Entry(Generic[F_co]):
     def call(self) -> F_co:
         """The machine code itself, without numba's type dispatch: arrays must match the signature."""
         # numba would miss a change in a kernel's callees, so the cache's name covers every kernel.
-        self._function.__qualname__ += f"_{_sources_digest()}"
+        self._function.__qualname__ = f"{self._function.__name__}_{_sources_digest()}"
         options = {"error_model": "numpy", "no_cfunc_wrapper": True}
         try:
             self._dispatcher = numba.njit(cache=True, **options)(self._function)

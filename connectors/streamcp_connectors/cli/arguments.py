@@ -28,6 +28,8 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     _run(command("run", "Turn a file or a pipe of forecasts and actuals into intervals."))
+    _kafka(command("kafka", "Answer events from Kafka topics, exactly once."))
+    _feed(command("feed", "Send a file or a pipe of events to a Kafka topic."))
     return top
 
 
@@ -41,6 +43,36 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--summary", metavar="FILE.json", help="also write the summary of every series here")
     _engine(command)
     _names(command, "columns")
+
+
+def _kafka(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    _broker(command)
+    add("--input", action="append", required=True, metavar="TOPIC", help="events to answer; may be repeated")
+    add("--output", required=True, metavar="TOPIC", help="for intervals, outcomes and alerts")
+    add("--group", required=True, metavar="NAME", help="workers of one group share the work and the state")
+    add("--dead-letter", metavar="TOPIC", help="for bad records; default: OUTPUT-dead-letter")
+    add("--state-topic", metavar="TOPIC", help="default: GROUP-streamcp-state")
+    add("--max-outage", type=span, default=300, metavar="SPAN", help="how long to wait for the broker (5m)")
+    add("--until-end", action="store_true", help="stop once all the input is answered")
+    _engine(command)
+    _names(command, "fields")
+
+
+def _feed(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("input", metavar="INPUT", help="as for `streamcp run`")
+    _broker(command)
+    add("--topic", required=True, help="it is made if it does not exist")
+    add("--partitions", type=count, default=4, metavar="N", help="for a topic that is made (4)")
+    add("--rate", type=positive, metavar="N", help="events a second; by default as fast as they go")
+    _names(command, "columns")
+
+
+def _broker(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--bootstrap", metavar="HOST:PORT", help="a broker, or several with commas")
+    add("--client-config", metavar="FILE", help="name=value lines for TLS, SASL and other client settings")
 
 
 def _engine(command: argparse.ArgumentParser) -> None:
@@ -98,6 +130,17 @@ def _names(command: argparse.ArgumentParser, title: str) -> None:
 
 def listed(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise ValueError
+    return float(text)
+
+
+def count(text: str) -> int:
+    positive(text)
+    return int(text)
 
 
 def alphas(text: str) -> list[float]:

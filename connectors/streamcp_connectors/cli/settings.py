@@ -17,18 +17,14 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
     given = {
         name: value for name in Settings.__struct_fields__ if (value := getattr(arguments, name)) is not None
     }
-    if "alpha" in given:
-        given["alpha"] = tuple(given["alpha"]) if len(given["alpha"]) > 1 else given["alpha"][0]
-    settings = Settings(**given)
-    if ":" in (settings.model or ""):
+    if "alpha" in given and len(given["alpha"]) == 1:
+        given["alpha"] = given["alpha"][0]
+    if ":" in given.get("model", ""):
         sys.path.append("")  # a module in the current folder, as `python -m` would find
     try:
-        settings.check()
-        if settings.model:
-            catalogue.build(settings.model)
+        return Settings.of(given)
     except ValueError as error:
         raise UsageError(str(error)) from None
-    return settings
 
 
 def with_model(settings: Settings, saved: Settings | None, wanted: str | None) -> Settings:

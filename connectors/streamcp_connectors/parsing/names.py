@@ -34,6 +34,10 @@ class Names:
     chosen: Mapping[str, str] = field(default_factory=dict)
     features: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if unknown := self.chosen.keys() - USUAL.keys():
+            raise ValueError(f"{min(unknown)!r} is not one of the fields: {', '.join(USUAL)}")
+
     def assign(self, available: Iterable[str]) -> dict[str, str]:
         """For each role that one of these names plays, that name."""
         available = list(available)

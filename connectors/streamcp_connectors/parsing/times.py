@@ -18,7 +18,7 @@ class Times:
     def read(self, value: object) -> tuple[Label, float | None]:
         """The time as it will be written out, and its instant."""
         if type(value) is str:
-            if value[4:5] == "-":
+            if value[4:5] == "-" and len(value) < 100:
                 try:
                     moment = _parse_iso(value)
                     return value, (moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)).total_seconds()

@@ -1,0 +1,34 @@
+"""`streamcp kafka`."""
+
+from __future__ import annotations
+
+import argparse
+
+from msgspec.structs import asdict
+
+from ..kafka import serve
+from .arguments import names_of
+from .settings import settings_of, with_model
+from .terminal import logging_to_terminal, say
+
+
+def main(arguments: argparse.Namespace) -> int:
+    settings, names = with_model(settings_of(arguments), None, None), names_of(arguments)
+    with logging_to_terminal():
+        counts = serve(
+            arguments.bootstrap,
+            arguments.input,
+            arguments.output,
+            arguments.group,
+            dead_letter=arguments.dead_letter,
+            state_topic=arguments.state_topic,
+            client_config=arguments.client_config,
+            fields=names.chosen,
+            features=names.features,
+            max_outage=arguments.max_outage,
+            until_end=arguments.until_end,
+            **asdict(settings),
+        )
+    made = ", ".join(f"{counts[kind]:,} {kind}s" for kind in ("interval", "outcome", "alert"))
+    say(f"Stopped after {counts['records']:,} records: {made}, {counts['rejected']:,} rejected.")
+    return 0

@@ -1,0 +1,35 @@
+"""What a worker and all its lanes share."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from streamcp import StateError
+from streamcp._engine.events import Output
+from streamcp._engine.settings import Settings
+
+from ..errors import Failure
+from ..parsing.names import Names
+from .clients import Clients
+from .topics import Topics
+
+log = logging.getLogger("streamcp")
+
+
+@dataclass
+class Plan:
+    clients: Clients
+    topics: Topics
+    group: str
+    settings: Settings
+    names: Names
+    max_outage: float
+    until_end: bool
+    on_commit: Callable[[int, list[Output]], None]  # the number of records, and what they caused
+    on_lag: Callable[[dict[tuple[str, int], int]], None]
+
+    def refusal(self, partition: int, error: StateError) -> Failure:
+        where = f"{self.topics.state} partition {partition}"
+        return Failure(f"{where}: {error}. It is left untouched. {self.topics.way_out}")

@@ -1,0 +1,160 @@
+"""Starting a worker, and seeing that it ends."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+from kafka import TopicPartition
+
+from streamcp import StateError
+from streamcp import _checks as checks
+from streamcp._engine.events import Alert, Output, Rejected
+from streamcp._engine.settings import Settings
+from streamcp._saving import reading_state
+
+from ..errors import Failure, UsageError
+from ..parsing.names import Names
+from ..stopping import Stop
+from . import changelog
+from .clients import ClientConfig, Clients, close
+from .lane import SETTINGS_HEADER
+from .plan import Plan, log
+from .topics import Topics, dead_letter_of, state_topic_of
+from .worker import Worker
+
+_GRACE = 20.0  # seconds to stop in
+_MOST_LOGGED = 20  # of each kind of complaint, in a minute
+
+
+def serve(
+    bootstrap: str | None,
+    inputs: str | Sequence[str],
+    output: str,
+    group: str,
+    *,
+    dead_letter: str | None = None,
+    state_topic: str | None = None,
+    client_config: ClientConfig = None,
+    fields: Mapping[str, str] | None = None,
+    features: Sequence[str] = (),
+    max_outage: checks.Duration = 300,
+    until_end: bool = False,
+    stop: threading.Event | None = None,
+    monitor: Any = None,
+    **settings: Any,
+) -> dict[str, int]:
+    """What `streamcp kafka` does, until `stop` is set or, in the main thread, SIGTERM or Ctrl-C comes.
+
+    `settings` are the command's flags for the method, the model and the limits, such as `alpha=0.05`.
+    `fields` maps roles to names, such as `{"forecast": "yhat"}`. `client_config` is a mapping or a file.
+    Returns how many records were committed, and how many events of each type. Raises ValueError for wrong
+    arguments, and RuntimeError if it cannot go on.
+    """
+    if not group:
+        raise UsageError("--group must not be empty")
+    inputs = (inputs,) if isinstance(inputs, str) else tuple(inputs)
+    topics = Topics(
+        inputs, output, dead_letter or dead_letter_of(output), state_topic or state_topic_of(group)
+    )
+    progress = _Progress(monitor)
+    plan = Plan(
+        Clients(bootstrap, client_config),
+        topics,
+        group,
+        Settings.of(settings),
+        Names(fields or {}, tuple(features)),
+        checks.duration("--max-outage", max_outage),
+        until_end,
+        progress.committed,
+        monitor._set_lag if monitor else lambda lags: None,
+    )
+    with plan.clients.explaining():
+        _supervise(plan, stop or threading.Event())
+    return dict(progress.counts)
+
+
+def _prepare(plan: Plan) -> None:
+    """Refuse what cannot work before joining, which would disturb the workers that do."""
+    admin = plan.clients.admin()
+    try:
+        plan.topics.prepare(admin)
+    finally:
+        close(admin)
+    reader = plan.clients.consumer()
+    try:
+        for number in range(plan.topics.partitions):
+            first = next(changelog.stored_records(reader, TopicPartition(plan.topics.state, number)), None)
+            if first and (stored := dict(first.headers).get(SETTINGS_HEADER)):
+                with reading_state():
+                    plan.settings.require_same_as(msgspec.json.decode(stored, type=Settings))
+                return
+    except StateError as error:
+        raise plan.refusal(number, error) from None
+    finally:
+        close(reader)
+
+
+def _supervise(plan: Plan, stop: threading.Event) -> None:
+    """The worker has a thread of its own, so that no call of the client can make us hang."""
+    ending = threading.Event()
+    worker, failures = Worker(plan, ending), list[BaseException]()
+
+    def work() -> None:
+        try:
+            _prepare(plan)
+            worker.run()
+        except BaseException as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=work, name="streamcp-worker", daemon=True)
+    with Stop() as signals:
+        thread.start()
+        silence, heard_at = 0.0, worker.heard_at
+        while thread.is_alive() and not (signals.signal or stop.is_set()):
+            thread.join(0.1)
+            # Counted in turns, so that time spent frozen is no outage.
+            silence, heard_at = (silence + 0.1 if worker.heard_at == heard_at else 0.0), worker.heard_at
+            if silence > plan.max_outage + 2:
+                cause = plan.clients.explain(worker.trouble or TimeoutError("no answer"))
+                failures.append(Failure(f"the broker has been away for longer than --max-outage. {cause}"))
+                break
+        ending.set()
+        thread.join(2 if failures else _GRACE)
+    if failures:
+        raise failures[0]
+
+
+class _Progress:
+    def __init__(self, monitor: Any) -> None:
+        self.counts = Counter(
+            dict.fromkeys(("records", "interval", "outcome", "closed", "alert", "rejected"), 0)
+        )
+        self._monitor, self._lock = monitor, threading.Lock()
+        self._minute, self._logged = 0.0, Counter[str]()
+
+    def committed(self, records: int, outputs: list[Output]) -> None:
+        kinds: Counter[Any] = Counter(map(type, outputs))
+        with self._lock:
+            self.counts["records"] += records
+            self.counts.update({str(kind.__struct_config__.tag): count for kind, count in kinds.items()})
+            for each in outputs if kinds[Rejected] or kinds[Alert] else ():
+                if type(each) is Rejected:
+                    self._complain("rejected", f"{each.where}: {each.reason}")
+                elif (
+                    type(each) is Alert and each.state == "raised" and each.kind not in ("drift", "coverage")
+                ):
+                    self._complain(each.kind, f"Series {each.series!r:.80}: {each.message}")
+        if self._monitor:
+            self._monitor._take(outputs)
+
+    def _complain(self, kind: str, message: str) -> None:
+        if (minute := time.monotonic() // 60) != self._minute:
+            self._minute, self._logged = minute, Counter()
+        self._logged[kind] += 1
+        if self._logged[kind] <= _MOST_LOGGED:
+            log.warning(message)

@@ -1,0 +1,130 @@
+"""What one partition knows: an engine and how far it has read. It touches no broker."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from msgspec.structs import astuple, replace
+
+from streamcp._engine import snapshot
+from streamcp._engine.core import Engine
+from streamcp._engine.events import Alert, Event, Label, Output, Refused
+from streamcp._engine.settings import LIMITS, Settings
+from streamcp._saving import reading_state, require, seal, unseal
+
+from ..parsing.fields import series_name
+from ..parsing.json_events import JsonEvents, decode_object, rejection
+from ..parsing.names import Names
+from . import meetings
+from .changelog import JOURNAL, SNAPSHOT, Entry
+
+_LEAST_JOURNAL = 1 << 20  # bytes of input between snapshots
+_Number = float | None
+# An event's fields, in their order.
+_Row = tuple[
+    str, Label, _Number, tuple[float, float] | _Number, _Number, int, Label, _Number, dict[str, Any] | None
+]
+
+
+class _Snapshot(msgspec.Struct):
+    offsets: dict[str, int]
+    engine: bytes
+    streaks: dict[str, int]
+
+
+class _Journal(msgspec.Struct):
+    offsets: dict[str, int]
+    input_bytes: int
+    events: list[_Row]
+
+
+class Shard:
+    def __init__(self, settings: Settings, names: Names, partitions: int) -> None:
+        self.engine = Engine(settings)
+        self.offsets: dict[str, int] = {}  # the next to read, by topic
+        self._parser, self._partitions = JsonEvents(names), partitions
+        self._streaks: dict[str, int] = {}
+        self._events: list[Any] = []
+        self._input_bytes = 0
+        self._number = 0
+        # A snapshot is due after as much input as the last one's size, which bounds writes and restores.
+        self._allowance = 0
+        self.journalled = False
+
+    def handle(self, record: Any) -> list[Output]:
+        self.offsets[record.topic] = record.offset + 1
+        event = None
+        try:
+            event = self._event(record)
+            self._events.append(astuple(event))
+            self._input_bytes += len(record.value)
+            return self._apply(event, record)
+        except Refused as error:
+            where = f"{record.topic} partition {record.partition} offset {record.offset}"
+            rejected = rejection(where, error, record.value, event.series if event else None)
+            return [replace(rejected, topic=record.topic, partition=record.partition, offset=record.offset)]
+
+    def next_entry(self, whole: bool = False) -> Entry:
+        """What brings the stored state up to date."""
+        self._number += 1
+        self._allowance -= self._input_bytes + 100
+        journal = _Journal(self.offsets, self._input_bytes, self._events)
+        self._events, self._input_bytes = [], 0
+        self.journalled = self._allowance > 0 and not whole
+        if self.journalled:
+            return Entry(JOURNAL, self._number, seal(JOURNAL, journal))
+        blob = seal(SNAPSHOT, _Snapshot(self.offsets, snapshot.save(self.engine), self._streaks))
+        self._allowance = max(len(blob), _LEAST_JOURNAL)
+        return Entry(SNAPSHOT, self._number, blob)
+
+    def restore(self, entry: Entry, ours: Settings) -> None:
+        """Take a snapshot, then each journal entry in turn, and call `adopt`. Raises `StateError`."""
+        kind, body = unseal(entry.blob)
+        require(kind == entry.kind, f"it holds a {kind!r:.40} where a {entry.kind} belongs")
+        self._number, self.journalled = entry.number, kind == JOURNAL
+        with reading_state():
+            if kind == SNAPSHOT:
+                saved = msgspec.msgpack.decode(body, type=_Snapshot)
+                then = snapshot.settings_in(saved.engine)
+                # The journal must meet the limits that it met the first time.
+                limits = {name: getattr(then, name) for name in LIMITS}
+                self.engine = snapshot.load(saved.engine, replace(ours, **limits))
+                self.offsets, self._streaks = saved.offsets, saved.streaks
+                self._allowance = max(len(entry.blob), _LEAST_JOURNAL)
+                return
+            journal = msgspec.msgpack.decode(body, type=_Journal)
+            for row in journal.events:
+                with suppress(Refused):
+                    self._apply(Event(*row), None)
+            self.offsets = journal.offsets
+            self._allowance -= journal.input_bytes + 100
+
+    def adopt(self, settings: Settings) -> None:
+        if settings != self.engine.settings:
+            self.engine.settings, self._allowance = settings, 0
+
+    def _event(self, record: Any) -> Event:
+        if record.value is None:
+            raise Refused("it is a tombstone: it has no value")
+        event = self._parser.event(decode_object(record.value))
+        if not event.series and record.key:
+            event.series = series_name(record.key.decode(errors="surrogateescape"))
+        return event
+
+    def _apply(self, event: Event, record: Any) -> list[Output]:
+        engine = self.engine
+        evicted = engine.evicted_series
+        outputs = engine.process(event)
+        series = engine.series[event.series]
+        if engine.evicted_series != evicted:
+            for each in outputs:
+                if type(each) is Alert and each.kind == "evicted":
+                    self._streaks.pop(each.series, None)
+        suspect = series.early or event.series in self._streaks
+        if suspect and (alert := meetings.watch(self._streaks, series, event, outputs)):
+            if record and alert.state == "raised":
+                alert.message += ": " + meetings.likely_cause(series, event, record, self._partitions)
+            outputs.append(alert)
+        return outputs
