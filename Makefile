@@ -9,7 +9,7 @@ BIN := .venv/bin
 	touch $@
 
 demo: .venv/.ready
-	$(BIN)/python examples/water_flow_csv.py | $(BIN)/streamcp run - | tail -n 5
+	$(BIN)/streamcp demo $(ARGS)
 
 test: .venv/.ready
 	$(BIN)/pytest -q -n 2 $(ARGS)

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["library", "memory", "command", "accuracy", "river_wrapper", "service"]
+NAMES = ["library", "memory", "command", "accuracy", "river_wrapper", "service", "monitor"]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)

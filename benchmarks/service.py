@@ -13,6 +13,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 import topics
 from broker import Broker, missing_tools
+from processes import Process, wait_for
 from streamcp_connectors.kafka import serve
 from streamcp_connectors.kafka.clients import Clients, close, partition_of
 
@@ -76,7 +77,7 @@ def rate(action, count):
 
 
 def worker(address, source, name, *flags):
-    return topics.Process(
+    return Process(
         "kafka", "--bootstrap", address, "--input", source, "--output", name, "--group", name, *flags
     )
 
@@ -120,7 +121,7 @@ def latency(address, per_second=1000, seconds=20):
             sender.flush()
 
     with worker(address, "live", "answers") as running, closing(clients.consumer()) as consumer:
-        topics.wait_for(lambda: running.log.count("is ready") == PARTITIONS, "the worker")
+        wait_for(lambda: running.log.count("is ready") == PARTITIONS, "the worker")
         consumer.assign([TopicPartition("answers", number) for number in range(PARTITIONS)])
         threading.Thread(target=feed, daemon=True).start()
         while len(delays) < count // 2:

@@ -16,6 +16,7 @@ from contextlib import ExitStack, closing
 
 import topics
 from broker import Broker
+from processes import Process, wait_for
 
 SERIES, PARTITIONS, LATENESS = 24, 4, 3
 FAULTS = ["kill", "join", "freeze", "leave", "kill_broker"]
@@ -53,7 +54,7 @@ class Chaos:
     def join(self):
         if len(self.workers) == 3:
             self.leave()
-        self.workers.append(self.cleanup.enter_context(topics.Process(*self.flags)))
+        self.workers.append(self.cleanup.enter_context(Process(*self.flags)))
 
     def victim(self):
         """Mostly one that is at work, and now and then one that is still restoring."""
@@ -84,6 +85,8 @@ class Chaos:
         worker.send_signal(signal.SIGCONT)
 
     def kill_broker(self):
+        for worker in self.workers:
+            worker.wait_to_say("Assigned")  # one that finds no broker at its start exits
         self.victim()
         self.broker.kill()
         self.broker.start()
@@ -112,9 +115,7 @@ def run(broker, name, faults, seed, report=lambda fault: None):
         expected = topics.undisturbed([json.loads(record.value) for record in given])
         count = sum(map(len, expected.values()))
         # The survivors must get to the end by themselves.
-        topics.wait_for(
-            lambda: len(topics.records(broker.address, f"{name}-out")) >= count, "the output", 180
-        )
+        wait_for(lambda: len(topics.records(broker.address, f"{name}-out")) >= count, "the output", 180)
         for worker in chaos.workers:
             worker.terminate()
         assert all(worker.wait(40) == 0 for worker in chaos.workers), [each.log for each in chaos.workers]

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from broker import Broker, missing_tools
+from browser import chromium, launched
 from streamcp_connectors.cli import main
 
 settings.register_profile(
@@ -27,6 +28,14 @@ def broker(tmp_path_factory):
         pytest.skip(f"a real Kafka broker needs Java 17 and Maven; not found: {missing_tools()}")
     with Broker(tmp_path_factory.mktemp("broker"), secure=True) as running:
         yield running.start()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not chromium():
+        pytest.skip("the page is tested in Chromium, which is not on PATH")
+    with launched() as running:
+        yield running
 
 
 @pytest.fixture

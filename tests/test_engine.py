@@ -86,8 +86,8 @@ def test_unbounded_intervals_count_for_coverage_and_not_for_width():
     engine = Engine(Settings(method="split"))
     outputs([event(t, 0.0, 1.0) for t in range(10)] + [event(10, 0.0, 2.0)], engine)
     tally = engine.series["a"].tracks[1].tally
-    assert (tally.unbounded, tally.coverage, tally.mean_width) == (9, 10 / 11, 2)
-    assert tally.mean_score == pytest.approx((2 + 22) / 2)
+    assert (tally.unbounded, tally.coverage, tally.means()["width"]) == (9, 10 / 11, 2)
+    assert tally.means()["interval_score"] == pytest.approx((2 + 22) / 2)
 
 
 def test_what_expires_is_reported():

@@ -14,6 +14,7 @@ import chaos
 import topics
 from broker import PASSWORD, USER, java
 from helpers import json_lines, noisy_csv, streamcp
+from processes import Process, fetch, wait_for
 from streamcp_connectors.kafka import serve
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -168,12 +169,12 @@ def test_state_made_with_other_settings_is_refused_and_kept(job):
 
 def test_sigterm_commits_and_a_lost_broker_ends_in_a_message(job, broker):
     job.given(rows(10), 1)
-    with topics.Process(*job.flags) as worker:
+    with Process(*job.flags) as worker:
         worker.wait_to_say("is ready")
-        topics.wait_for(lambda: len(job.answers()) == 60, "answers")
+        wait_for(lambda: len(job.answers()) == 60, "answers")
         worker.terminate()
         assert worker.wait(30) == 0 and "30 records" in worker.log
-    with topics.Process(*job.flags, "--max-outage", 2) as worker:
+    with Process(*job.flags, "--max-outage", 2) as worker:
         worker.wait_to_say("3 series restored")
         broker.kill()
         try:
@@ -205,7 +206,39 @@ def test_the_python_entry_point_stops_when_told(job):
     topics.create(job.address, 1, job.output)
     thread = threading.Thread(target=lambda: counts.update(serve(*call, stop=stop)), daemon=True)
     thread.start()
-    topics.wait_for(lambda: len(job.answers()) == 60, "answers")
+    wait_for(lambda: len(job.answers()) == 60, "answers")
     stop.set()
     thread.join(30)
     assert counts["records"] == counts["interval"] == 30
+
+
+def test_the_monitors_show_a_worker_and_the_whole_output_topic(job):
+    job.given(
+        [*rows(30), {"series": "s0", "forecast": "high"}, {"series": "s1", "time": 99, "forecast": 1}], 2
+    )
+    job.serve()
+    job.given(rows(40)[90:])
+    watching = [
+        "monitor",
+        "--bootstrap",
+        job.address,
+        "--topic",
+        job.output,
+        "--group",
+        job.group,
+        "--port",
+        0,
+    ]
+    with Process(*job.flags, "--monitor", 0) as worker, Process(*watching) as monitor:
+        for each in (worker, monitor):
+            wait_for(lambda url=each.url: fetch(url + "api/overview")["total"]["settled"] == 120, "outcomes")
+            total = fetch(each.url + "api/overview")["total"]
+            assert total["covered"] == sum(answer.get("covered", 0) for answer in job.answers())
+            assert (total["answered"], total["pending"]) == (121, 1)
+            lag = f'streamcp_consumer_lag{{partition="1",topic="{job.input}"}} 0.0'
+            wait_for(lambda url=each.url, lag=lag: lag in fetch(url + "metrics"), "the lag")
+        assert fetch(monitor.url + "api/series?name=s0")["row"]["rejected"] == 1
+        topics.produce(job.address, job.output, [{"type": "outcome", "series": "s0"}])
+        wait_for(lambda: fetch(monitor.url + "api/overview")["total"]["rejected"] == 2, "the stray record")
+        monitor.terminate()
+        assert monitor.wait(30) == 0

@@ -1,19 +1,12 @@
-"""Plain clients and worker processes, for whatever runs against a real broker."""
+"""Plain clients, for whatever runs against a real broker."""
 
 import json
-import os
-import subprocess
-import tempfile
-import time
 from collections import defaultdict
 from contextlib import closing
-from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from helpers import COMMAND, as_lines, json_lines, streamcp
-
-QUICK = {"STREAMCP_KAFKA_SESSION_TIMEOUT_MS": "3000", "STREAMCP_KAFKA_HEARTBEAT_INTERVAL_MS": "300"}
+from helpers import as_lines, json_lines, streamcp
 
 
 def create(address, partitions, *names, **configs):
@@ -69,40 +62,3 @@ def by_series(events):
 def undisturbed(events, *flags):
     """What `streamcp run` makes of the same events, with no Kafka in the way."""
     return by_series(json_lines(streamcp("run", "-", *flags, stdin=as_lines(events), check=True).stdout))
-
-
-def wait_for(condition, what, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
-    return found
-
-
-class Process(subprocess.Popen):
-    """A `streamcp` command in the background."""
-
-    def __init__(self, *arguments, **environment):
-        self._folder = tempfile.TemporaryDirectory()
-        self._log = Path(self._folder.name, "log")
-        with self._log.open("w") as log:
-            super().__init__(
-                [*COMMAND, *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=log,
-                env=os.environ | QUICK | environment,
-            )
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    def wait_to_say(self, *texts):
-        wait_for(lambda: any(text in self.log for text in texts) or self.poll() is not None, texts)
-        assert any(text in self.log for text in texts), self.log
-
-    def __exit__(self, *_):
-        self.kill()
-        self.wait()
-        self._folder.cleanup()

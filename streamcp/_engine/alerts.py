@@ -11,7 +11,7 @@ from .._alarm import DriftAlarm
 from .._kernels.martingale import GROWN
 from .events import Alert, Outcome, Output
 
-WARM_UP = 16  # outcomes before any alert is considered
+_WARM_UP = 16  # outcomes before any alert is considered
 _EVIDENCE = log(10_000)
 _QUIET = 250  # outcomes without an alarm that clear a drift alert
 _MOST_BACK_OFF, _BLOCKS_TO_RELAX = 64, 500
@@ -46,6 +46,14 @@ class Alerts:
 
     def __init__(self, alarm: DriftAlarm | None = None, vigil: Vigil | None = None) -> None:
         self.alarm, self.vigil = alarm or DriftAlarm(seed=0), vigil or Vigil()
+
+    @classmethod
+    def after(cls, outcomes: int) -> Alerts | None:
+        return cls() if outcomes >= _WARM_UP else None
+
+    @property
+    def raised(self) -> list[str]:
+        return ["coverage"] * self.vigil.undercovering + ["drift"] * bool(self.vigil.drift_clears_in)
 
     def observe(self, outcome: Outcome, error: float, out: list[Output]) -> None:
         vigil = self.vigil

@@ -17,6 +17,8 @@ LARGEST = 1e150  # with values and scales within this factor of 1, no score over
 class Refused(ValueError):
     """An input that cannot be used. It has changed nothing."""
 
+    series: str | None = None  # where the input got as far as naming one
+
 
 class Event(msgspec.Struct):
     """A forecast, an actual or both, already checked. An actual is None if absent, and NaN if blank."""
@@ -71,6 +73,9 @@ class Closed(_Output, tag="closed"):
     horizon: int
     reason: str
     id: Label = None
+
+
+ALERT_KINDS = ("coverage", "drift", "unmatched", "model", "evicted")
 
 
 class Alert(_Output, tag="alert"):

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Iterator
 from math import isnan
 from typing import TypeAlias
 
-from .events import Key, Output, Refused
+from .events import Answer, Key, Output, Refused
 from .outlook import Outlook
 from .track import Ticket, Track
 
@@ -126,6 +127,24 @@ class Series:
             self.tracks[horizon].close(ticket, "expired", out)
             self.blanks.pop((key, horizon), None)
         self.waiting -= len(tickets)
+
+    def unsettled(self) -> Iterator[Answer]:
+        """The intervals whose outcomes have not been given out."""
+        ahead = self.outlook.ahead if self.outlook else ()
+        for tickets in (*(each.values() for each in self.pending.values()), *ahead):
+            yield from (ticket.answer for ticket in tickets if not ticket.missing)
+        for track in self.tracks.values():
+            for each in (held.outcome for held in track.held or ()):
+                yield Answer(
+                    each.series,
+                    each.time,
+                    each.horizon,
+                    each.forecast,
+                    each.lower,
+                    each.upper,
+                    each.level,
+                    each.id,
+                )
 
     def release(self, track: Track, out: list[Output], everything: bool = False) -> None:
         while track.held and (everything or track.held[0].due <= track.tally.answered):

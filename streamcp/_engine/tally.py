@@ -48,13 +48,9 @@ class Tally(msgspec.Struct, gc=False):
     def coverage(self) -> float | None:
         return self.covered / self.settled if self.settled else None
 
-    @property
-    def mean_width(self) -> float | None:
-        return self._mean(self.width_sum)
-
-    @property
-    def mean_score(self) -> float | None:
-        return self._mean(self.score_sum)
+    def means(self) -> dict[str, float | None]:
+        width, score = self._mean(self.width_sum), self._mean(self.score_sum)
+        return {"coverage": self.coverage, "width": width, "interval_score": score}
 
     def _mean(self, total: float) -> float | None:
         bounded = self.settled - self.unbounded

@@ -11,7 +11,7 @@ import msgspec
 from .._calibrator import Calibrator
 from .._interval import Interval
 from .._kernels.layout import JUDGE
-from .alerts import WARM_UP, Alerts
+from .alerts import Alerts
 from .events import Answer, Event, Key, Outcome, Output, Refused, closing, outcome_of
 from .model import Model, X
 from .tally import Tally
@@ -112,5 +112,5 @@ class Track:
             self.model.teach(issued.x, outcome.actual, (outcome.time, outcome.id))
         if self.alerts:
             self.alerts.observe(outcome, abs(outcome.actual - outcome.forecast) / issued.interval._scale, out)
-        elif self.tally.settled >= WARM_UP:
-            self.alerts = Alerts()
+        else:
+            self.alerts = Alerts.after(self.tally.settled)

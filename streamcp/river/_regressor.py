@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from river import base
@@ -40,6 +40,8 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
     ----------
     calibrator
         The calibrator in use.
+    p_value
+        The conformal p-value of the latest label, or NaN.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         self.drift_detector = drift_detector
         self.max_pending = max_pending
         self.calibrator = fresh_calibrator(method, self.confidence_level, window_size)
+        self.p_value = nan
         self._detector = fresh_detector(drift_detector)
         self._ledger: Ledger[Interval] = Ledger(max_pending)
         # A lone prediction waits here, as most labels come straight after it, and need no key or ledger.
@@ -114,7 +117,7 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         except ValueError:  # features that are arrays
             interval = None
         if interval:
-            self.calibrator.update(interval, y)
+            self.p_value = self.calibrator.update(interval, y)
             self._lone = None
         else:
             interval = self._settle(x, y, t, key_of(x, id))
@@ -151,8 +154,7 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
     def _settle(self, x: Any, y: Any, t: Any, key: Hashable) -> Interval | None:
         self._file_lone()
         interval = self._ledger.peek(key) or self._issue(self._forecast(x, t, {}), x, t)
-        if interval:
-            self.calibrator.update(interval, y)
+        self.p_value = self.calibrator.update(interval, y) if interval else nan
         self._ledger.settle(key)
         return interval
 

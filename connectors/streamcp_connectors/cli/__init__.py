@@ -7,7 +7,7 @@ from importlib import import_module
 
 from ..errors import Failure, UsageError
 from .arguments import parser
-from .terminal import announce_compiling, say
+from .terminal import announce_compiling, logging_to_terminal, say
 
 __all__ = ["main"]
 
@@ -16,7 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = parser().parse_args(argv)
     try:
-        with announce_compiling():
+        with announce_compiling(), logging_to_terminal():
             status: int = import_module(f"{__name__}.{arguments.command}").main(arguments)
         return status
     except (Failure, UsageError) as error:

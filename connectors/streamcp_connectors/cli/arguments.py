@@ -7,6 +7,8 @@ from typing import Any
 
 from ..parsing.names import USUAL, Names
 
+MONITOR_PORT = 8765
+
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
@@ -27,10 +29,19 @@ def parser() -> argparse.ArgumentParser:
         # No abbreviations: a flag added later would break the scripts that relied on one.
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
+    _demo(command("demo", "Watch intervals adapt on real series, with nothing to set up."))
     _run(command("run", "Turn a file or a pipe of forecasts and actuals into intervals."))
     _kafka(command("kafka", "Answer events from Kafka topics, exactly once."))
     _feed(command("feed", "Send a file or a pipe of events to a Kafka topic."))
+    _monitor(command("monitor", "Watch the output topic of all workers on one page."))
     return top
+
+
+def _demo(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--no-browser", action="store_true", help="only print the address")
+    add("--duration", type=positive, metavar="SECONDS", help="stop by itself; with no terminal, after 60")
+    _serving(command, "--port", None, f"default: {MONITOR_PORT}, or any that is free")
 
 
 def _run(command: argparse.ArgumentParser) -> None:
@@ -41,6 +52,8 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--state", metavar="FILE", help="resume from this file, and save to it")
     add("--strict", action="store_true", help="stop at the first bad row")
     add("--summary", metavar="FILE.json", help="also write the summary of every series here")
+    add("--report", metavar="FILE.html", help="write the monitor's views as one offline file")
+    _serving(command, "--monitor", None, "serve a live page and metrics; 0 takes any free port")
     _engine(command)
     _names(command, "columns")
 
@@ -55,6 +68,7 @@ def _kafka(command: argparse.ArgumentParser) -> None:
     add("--state-topic", metavar="TOPIC", help="default: GROUP-streamcp-state")
     add("--max-outage", type=span, default=300, metavar="SPAN", help="how long to wait for the broker (5m)")
     add("--until-end", action="store_true", help="stop once all the input is answered")
+    _serving(command, "--monitor", None, "serve a live page and metrics for this worker's partitions")
     _engine(command)
     _names(command, "fields")
 
@@ -67,6 +81,31 @@ def _feed(command: argparse.ArgumentParser) -> None:
     add("--partitions", type=count, default=4, metavar="N", help="for a topic that is made (4)")
     add("--rate", type=positive, metavar="N", help="events a second; by default as fast as they go")
     _names(command, "columns")
+
+
+def _monitor(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    _broker(command)
+    add("--topic", required=True, help="the workers' --output")
+    add("--dead-letter", metavar="TOPIC", help="default: TOPIC-dead-letter")
+    add("--group", metavar="NAME", help="the workers' group, to show their lag")
+    add("--backlog", type=count, default=100_000, metavar="N", help="past records of each partition (100000)")
+    _serving(command, "--port", MONITOR_PORT, f"default: {MONITOR_PORT}")
+
+
+def _serving(command: argparse.ArgumentParser, flag: str, port: int | None, summary: str) -> None:
+    add = command.add_argument_group("monitor").add_argument
+    add(flag, dest="port", type=int, default=port, metavar="PORT", help=summary)
+    add("--bind", default="127.0.0.1", metavar="ADDRESS", help="default: 127.0.0.1, this machine alone")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="another name it is reached by")
+    add("--token", metavar="TEXT", help="require it of every request; better given as STREAMCP_TOKEN")
+    add(
+        "--metrics-series",
+        type=count,
+        default=1000,
+        metavar="N",
+        help="series with labels in /metrics (1000)",
+    )
 
 
 def _broker(command: argparse.ArgumentParser) -> None:

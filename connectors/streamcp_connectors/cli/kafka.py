@@ -8,13 +8,14 @@ from msgspec.structs import asdict
 
 from ..kafka import serve
 from .arguments import names_of
+from .monitoring import monitoring
 from .settings import settings_of, with_model
-from .terminal import logging_to_terminal, say
+from .terminal import say
 
 
 def main(arguments: argparse.Namespace) -> int:
     settings, names = with_model(settings_of(arguments), None, None), names_of(arguments)
-    with logging_to_terminal():
+    with monitoring(arguments, f"{arguments.group}: this worker's partitions") as monitor:
         counts = serve(
             arguments.bootstrap,
             arguments.input,
@@ -27,6 +28,7 @@ def main(arguments: argparse.Namespace) -> int:
             features=names.features,
             max_outage=arguments.max_outage,
             until_end=arguments.until_end,
+            monitor=monitor,
             **asdict(settings),
         )
     made = ", ".join(f"{counts[kind]:,} {kind}s" for kind in ("interval", "outcome", "alert"))

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import time
 from contextlib import closing
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -19,11 +21,16 @@ from ..files.job import Job
 from ..files.readers import open_reader
 from ..files.sink import PipeClosed
 from ..files.source import Source
+from ..parsing.fields import writable
 from ..stopping import Stop, Stopped
 from .arguments import names_of
+from .monitoring import monitoring
 from .settings import settings_of, with_model
 from .summary import summarise, summary_lines
 from .terminal import progress_bar, say
+
+if TYPE_CHECKING:
+    from ..monitor import Monitor
 
 _REJECTIONS_SHOWN = 100
 _SERIES_ON_A_TERMINAL = 40
@@ -35,7 +42,10 @@ def main(arguments: argparse.Namespace) -> int:
     saved = state_file.read(arguments.state) if arguments.state else None
     earlier = state_file.settings_in(arguments.state, saved) if saved else None
     restored = saved and state_file.restore(arguments.state, saved, with_model(settings, earlier, None))
-    with Stop() as stop:
+    name = "standard input" if arguments.input == "-" else writable(os.path.basename(arguments.input))
+    with Stop() as stop, monitoring(arguments, name) as monitor:
+        if monitor and restored:
+            monitor._board.adopt(restored)
         try:
             with closing(Source(arguments.input, stop)) as source:
                 reader = open_reader(source, names_of(arguments))
@@ -43,12 +53,15 @@ def main(arguments: argparse.Namespace) -> int:
                 job = Job(source, reader, engine, stop, arguments.output, arguments.state)
                 if saved and saved.cursor:
                     job.resume(saved.cursor)
+                job.observer = monitor._board.take if monitor else None
                 finished = _run(job, arguments)
         except Stopped:
             return 0
         except PipeClosed:
             return 1
         _conclude(job, arguments, finished)
+        if monitor:
+            _show_finished(monitor, arguments.report, stop)
     if job.rejected and job.rejected == job.records:
         raise Failure("every row was rejected")
     return 128 + stop.signal if source.is_file and not finished else 0
@@ -85,6 +98,17 @@ def _conclude(job: Job, arguments: argparse.Namespace, finished: bool) -> None:
         atomic.replace(arguments.summary, msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
+def _show_finished(monitor: Monitor, report: str | None, stop: Stop) -> None:
+    monitor._board.finished = True
+    if report:
+        monitor.write_report(report)
+        say(f"The report is in {report}.")
+    if monitor.url and sys.stderr.isatty() and not stop.signal:
+        say(f"The monitor stays at {monitor.url} until Ctrl-C.")
+        while not stop.signal:
+            time.sleep(0.1)
+
+
 def _output_format(arguments: argparse.Namespace, input_is_table: bool) -> str:
     suffix = os.path.splitext(arguments.output)[1].lower()
     by_name = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}.get(suffix)
@@ -92,7 +116,9 @@ def _output_format(arguments: argparse.Namespace, input_is_table: bool) -> str:
 
 
 def _require_separate_files(arguments: argparse.Namespace) -> None:
-    extras = {f"--{name}": path for name in ("state", "summary") if (path := getattr(arguments, name))}
+    extras = {
+        f"--{name}": path for name in ("state", "summary", "report") if (path := getattr(arguments, name))
+    }
     files = {"the input": _identity(arguments.input, 0), "the output": _identity(arguments.output, 1)}
     files |= {name: _identity(path, 1) for name, path in extras.items()}
     for (first, one), (second, other) in combinations(files.items(), 2):

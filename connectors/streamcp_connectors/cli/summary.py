@@ -13,8 +13,7 @@ _COUNTS = ("answered", "settled", "covered", "unbounded", "pending", "missing", 
 
 
 def _figures(tally: Tally) -> dict[str, Any]:
-    means = {"coverage": tally.coverage, "width": tally.mean_width, "interval_score": tally.mean_score}
-    return {name: getattr(tally, name) for name in _COUNTS} | means
+    return {name: getattr(tally, name) for name in _COUNTS} | tally.means()
 
 
 def summarise(engine: Engine, rows: int, rejected: int) -> dict[str, Any]:

@@ -15,7 +15,7 @@ def printable(text: str) -> str:
 
 def say(*lines: str) -> None:
     with suppress(OSError):
-        print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
+        print("".join(printable(line) + "\n" for line in lines), end="", file=sys.stderr, flush=True)
 
 
 @contextmanager

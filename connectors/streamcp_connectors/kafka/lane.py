@@ -131,6 +131,8 @@ class Lane(threading.Thread):
         for entry in entries:
             self._owned.restore(entry, plan.settings)
         self._owned.adopt(plan.settings)
+        if plan.board:
+            plan.board.adopt(self._owned.engine, self.partition)
         self.offsets = dict(self._owned.offsets)
         series, seconds = len(self._owned.engine.series), time.monotonic() - began
         log.info(f"Partition {self.partition} is ready: {series:,} series restored in {seconds:.1f} s.")
@@ -149,6 +151,8 @@ class Lane(threading.Thread):
             outputs += self._owned.handle(records[-1])
         self._commit(outputs, self._owned.next_entry())
         self._plan.on_commit(len(records), outputs)
+        if self._plan.board and self._owned:
+            self._plan.board.take(outputs, self.partition)
         self._done += weight_of(records)
         if self._given - self._done < _FULL:
             time.sleep(max(0.0, began + _PACE - time.monotonic()))

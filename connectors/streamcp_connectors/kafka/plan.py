@@ -11,6 +11,7 @@ from streamcp._engine.events import Output
 from streamcp._engine.settings import Settings
 
 from ..errors import Failure
+from ..monitor.board import Board
 from ..parsing.names import Names
 from .clients import Clients
 from .topics import Topics
@@ -28,7 +29,7 @@ class Plan:
     max_outage: float
     until_end: bool
     on_commit: Callable[[int, list[Output]], None]  # the number of records, and what they caused
-    on_lag: Callable[[dict[tuple[str, int], int]], None]
+    board: Board | None
 
     def refusal(self, partition: int, error: StateError) -> Failure:
         where = f"{self.topics.state} partition {partition}"

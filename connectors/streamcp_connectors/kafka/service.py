@@ -18,6 +18,7 @@ from streamcp._engine.settings import Settings
 from streamcp._saving import reading_state
 
 from ..errors import Failure, UsageError
+from ..monitor import Monitor
 from ..parsing.names import Names
 from ..stopping import Stop
 from . import changelog
@@ -45,7 +46,7 @@ def serve(
     max_outage: checks.Duration = 300,
     until_end: bool = False,
     stop: threading.Event | None = None,
-    monitor: Any = None,
+    monitor: Monitor | None = None,
     **settings: Any,
 ) -> dict[str, int]:
     """What `streamcp kafka` does, until `stop` is set or, in the main thread, SIGTERM or Ctrl-C comes.
@@ -61,7 +62,7 @@ def serve(
     topics = Topics(
         inputs, output, dead_letter or dead_letter_of(output), state_topic or state_topic_of(group)
     )
-    progress = _Progress(monitor)
+    progress = _Progress()
     plan = Plan(
         Clients(bootstrap, client_config),
         topics,
@@ -71,7 +72,7 @@ def serve(
         checks.duration("--max-outage", max_outage),
         until_end,
         progress.committed,
-        monitor._set_lag if monitor else lambda lags: None,
+        monitor._board if monitor else None,
     )
     with plan.clients.explaining():
         _supervise(plan, stop or threading.Event())
@@ -130,11 +131,11 @@ def _supervise(plan: Plan, stop: threading.Event) -> None:
 
 
 class _Progress:
-    def __init__(self, monitor: Any) -> None:
+    def __init__(self) -> None:
         self.counts = Counter(
             dict.fromkeys(("records", "interval", "outcome", "closed", "alert", "rejected"), 0)
         )
-        self._monitor, self._lock = monitor, threading.Lock()
+        self._lock = threading.Lock()
         self._minute, self._logged = 0.0, Counter[str]()
 
     def committed(self, records: int, outputs: list[Output]) -> None:
@@ -149,8 +150,6 @@ class _Progress:
                     type(each) is Alert and each.state == "raised" and each.kind not in ("drift", "coverage")
                 ):
                     self._complain(each.kind, f"Series {each.series!r:.80}: {each.message}")
-        if self._monitor:
-            self._monitor._take(outputs)
 
     def _complain(self, kind: str, message: str) -> None:
         if (minute := time.monotonic() // 60) != self._minute:

@@ -15,7 +15,7 @@ from streamcp._engine.settings import LIMITS, Settings
 from streamcp._saving import reading_state, require, seal, unseal
 
 from ..parsing.fields import series_name
-from ..parsing.json_events import JsonEvents, decode_object, rejection
+from ..parsing.json_events import JsonEvents, rejection
 from ..parsing.names import Names
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
@@ -63,7 +63,7 @@ class Shard:
             return self._apply(event, record)
         except Refused as error:
             where = f"{record.topic} partition {record.partition} offset {record.offset}"
-            rejected = rejection(where, error, record.value, event.series if event else None)
+            rejected = rejection(where, error, record.value, event.series if event else error.series)
             return [replace(rejected, topic=record.topic, partition=record.partition, offset=record.offset)]
 
     def next_entry(self, whole: bool = False) -> Entry:
@@ -108,7 +108,7 @@ class Shard:
     def _event(self, record: Any) -> Event:
         if record.value is None:
             raise Refused("it is a tombstone: it has no value")
-        event = self._parser.event(decode_object(record.value))
+        event = self._parser.parse(record.value)
         if not event.series and record.key:
             event.series = series_name(record.key.decode(errors="surrogateescape"))
         return event

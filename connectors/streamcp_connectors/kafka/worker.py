@@ -108,6 +108,8 @@ class Worker:
             log.info(f"Assigned partitions: {', '.join(map(str, sorted(ours))) or 'none; standing by'}.")
         for number in self._slots.keys() - ours:
             self._slots.pop(number).lane.abandon()
+            if self._plan.board:
+                self._plan.board.release(number)
         for number in ours - self._slots.keys():
             self._open(number)
         for slot in self._slots.values():
@@ -211,7 +213,8 @@ class Worker:
             starved |= any(unread.values()) and not slot.lane.is_full
             for topic, count in unread.items():
                 lags[topic, slot.lane.partition] = count + len(slot.merge.queues[topic])
-        self._plan.on_lag(lags)
+        if self._plan.board:
+            self._plan.board.lag, self._plan.board.trouble = lags, None
         if not starved:
             self._moved_at = self.heard_at
         elif self.heard_at - self._moved_at > _STALLED:
@@ -234,6 +237,8 @@ class Worker:
         if not self.trouble:
             log.warning(f"{self._plan.clients.explain(error)}. Trying again.")
         self.trouble = error
+        if self._plan.board:
+            self._plan.board.trouble = self._plan.clients.explain(error)
         if not isinstance(error, errors.KafkaTimeoutError):
             close(self._consumer)
             self._consumer = None

@@ -18,11 +18,18 @@ class Fields:
         self.numbers = numbers or Numbers()
         self.times = times or Times()
 
-    def event(self, record: Any, roles: Mapping[str, Any], default_series: str = "") -> Event:
+    def event(self, record: Any, roles: Mapping[str, Any]) -> Event:
         """`roles` gives each role's key or index in `record`."""
-        event = Event(default_series)
+        event = Event()
         if "series" in roles and (series := record[roles["series"]]) is not None:
             event.series = series_name(series)
+        try:
+            return self._fill(event, record, roles)
+        except Refused as error:
+            error.series = event.series or None
+            raise
+
+    def _fill(self, event: Event, record: Any, roles: Mapping[str, Any]) -> Event:
         if "time" in roles:
             event.time, event.instant = self.times.read(record[roles["time"]])
         if "actual" in roles:

@@ -55,14 +55,12 @@ class JsonEvents:
         self._fields = fields or Fields()
         self._roles_of = lru_cache(maxsize=64)(names.assign)
 
-    def parse(self, raw: str | bytes, default_series: str = "") -> Event:
-        return self.event(decode_object(raw), default_series)
-
-    def event(self, record: dict[str, Any], default_series: str = "") -> Event:
+    def parse(self, raw: str | bytes) -> Event:
+        record = decode_object(raw)
         roles = (
             self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
         )
-        event = self._fields.event(record, roles, default_series)
+        event = self._fields.event(record, roles)
         x = record.get("x")
         if self._names.features:
             known = record | x if type(x) is dict else record

@@ -1,0 +1,91 @@
+"""Reading the output of all workers back, for `streamcp monitor`. It joins no group and writes nothing."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from math import inf, nan
+from typing import Any
+
+import msgspec
+from kafka import TopicPartition, errors
+
+from streamcp._engine.events import Answer, Outcome, Output
+
+from ..errors import Failure
+from ..monitor.board import Board
+from ..parsing import limits
+from ..parsing.json_events import decode_object, rejection
+from . import topics
+from .clients import Clients, close, is_hopeless
+
+_CALL_MS = 3000
+_SURVEY_EVERY = 2.0  # seconds
+_NULLS = {"lower": -inf, "upper": inf, "p_value": nan}
+
+
+class Follower:
+    def __init__(
+        self, clients: Clients, board: Board, topic: str, dead_letter: str, group: str | None
+    ) -> None:
+        self._clients, self._board, self._group = clients, board, group
+        self._admin, self._consumer, self._surveyed_at = clients.admin(), clients.consumer(), 0.0
+        counts = topics.partition_counts(self._admin, [topic, dead_letter])
+        if topic not in counts:
+            self.close()
+            raise Failure(f"the topic {topic} does not exist; name the --output of `streamcp kafka`")
+        self._partitions = [TopicPartition(name, n) for name, count in counts.items() for n in range(count)]
+
+    def rewind(self, backlog: int) -> None:
+        consumer = self._consumer
+        consumer.assign(self._partitions)
+        starts, ends = consumer.beginning_offsets(self._partitions), consumer.end_offsets(self._partitions)
+        for each in self._partitions:
+            consumer.seek(each, max(starts[each], ends[each] - backlog))
+
+    def step(self) -> None:
+        """It waits out an outage for as long as it takes, and the page says so."""
+        try:
+            for records in self._consumer.poll(timeout_ms=200).values():
+                for record in records:
+                    self._board.take([output_in(record)], at=record.timestamp / 1000)
+            if time.monotonic() - self._surveyed_at > _SURVEY_EVERY:
+                self._survey()
+        except (errors.KafkaError, OSError) as error:
+            if is_hopeless(error):
+                raise
+            self._board.trouble = self._clients.explain(error)
+            time.sleep(0.2)
+
+    def _survey(self) -> None:
+        """The lag is the monitor's own, and that of the workers if their group was named."""
+        ends = self._consumer.end_offsets(self._partitions, _CALL_MS)
+        read = {each: self._consumer.position(each, 0) or 0 for each in self._partitions}
+        if self._group:
+            stored = self._admin.list_group_offsets(self._group)[self._group]
+            ends |= self._consumer.end_offsets(list(stored), _CALL_MS) if stored else {}
+            read = {each: entry.offset for each, entry in stored.items()} | read
+        self._board.lag = {
+            (each.topic, each.partition): max(end - read[each], 0) for each, end in ends.items()
+        }
+        self._board.trouble, self._surveyed_at = None, time.monotonic()
+
+    def close(self) -> None:
+        close(self._consumer, self._admin)
+
+
+def output_in(record: Any) -> Output:
+    """Anything else that has been written to the topic counts as rejected."""
+    with suppress(ValueError):
+        fields = decode_object(record.value or b"")
+        fields.pop("bands", None)
+        fields |= {name: value for name, value in _NULLS.items() if fields.get(name, 0) is None}
+        output: Output = msgspec.convert(fields, Output)
+        texts = (
+            value for name, value in fields.items() if type(value) is str and name in ("series", "time", "id")
+        )
+        short = all(len(text) <= limits.NAME_LENGTH for text in texts)
+        if short and (not isinstance(output, Answer | Outcome) or 0 < output.level < 1):
+            return output
+    where = f"{record.topic} partition {record.partition} offset {record.offset}"
+    return rejection(where, "it is not an event that streamcp writes", record.value)

@@ -1,0 +1,146 @@
+"""All that the monitor knows, in bounded memory. Any thread may feed it."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Sequence
+from heapq import nsmallest
+
+from msgspec.structs import replace
+
+from streamcp._engine.core import Engine
+from streamcp._engine.events import Alert, Answer, Closed, Outcome, Output, Rejected
+from streamcp._engine.tally import Tally, combined
+
+from .logs import SeriesLog, TrackLog, key_of
+
+MOST_TRACKS, MOST_OPEN, MOST_OPEN_EACH = 200_000, 2_000_000, 50_000
+_MOST_POINTS, _MOST_POINTS_EACH = 1_000_000, 1000  # in each generation
+_REJECTIONS_KEPT = 20
+
+
+class Board:
+    def __init__(self, source: str = "") -> None:
+        self.lock = threading.RLock()
+        self.source = source
+        self.finished = False
+        self.trouble: str | None = None  # why the source cannot be heard
+        self.lag: dict[tuple[str, int], int] = {}
+        self.series: dict[str, SeriesLog] = {}
+        self.dropped = Tally()
+        self.pending = self.rejected = 0
+        self.rejections: deque[Rejected] = deque(maxlen=_REJECTIONS_KEPT)
+        self.alerts_raised: Counter[str] = Counter()
+        self._size, self._keep = 0, _MOST_POINTS_EACH
+
+    def take(self, outputs: Sequence[Output], partition: int | None = None, at: float | None = None) -> None:
+        now, last = at or time.time(), len(outputs) - 1
+        with self.lock:
+            for index, each in enumerate(outputs):
+                if type(each) is Rejected:
+                    self._reject(each, partition, now)
+                    continue
+                assert each.series is not None
+                series = self.series.get(each.series) or self._new_series(each.series, partition)
+                series.heard = now
+                if type(each) is Outcome or type(each) is Closed:
+                    track = series.tracks.get(each.horizon) or self._new_track(series, each.horizon)
+                    if track.open:
+                        self.pending -= track.close(each)
+                    if type(each) is Outcome:
+                        track.settle(each, self._keep)
+                elif isinstance(each, Answer):
+                    track = series.tracks.get(each.horizon) or self._new_track(series, each.horizon)
+                    track.tally.answered += 1
+                    track.latest = each
+                    if index == last or not _settles(outputs[index + 1], each):
+                        self._open(track, each)
+                elif type(each) is Alert:
+                    self._alert(series, each, now)
+            if self._size > MOST_TRACKS:
+                self._drop(
+                    nsmallest(len(self.series) // 50 + 1, self.series.values(), lambda s: s.heard or 0)
+                )
+
+    def adopt(self, engine: Engine, partition: int | None = None) -> None:
+        """Go on from an engine's saved state. It has counts, open intervals and alerts, but no history."""
+        with self.lock:
+            if partition is None:
+                self.dropped = replace(engine.evicted)
+            for name, saved in engine.series.items():
+                series = self.series.get(name) or self._new_series(name, partition)
+                for horizon, each in saved.tracks.items():
+                    track = series.tracks.get(horizon) or self._new_track(series, horizon)
+                    self.pending -= len(track.open)
+                    track.tally = replace(each.tally)
+                    track.open.clear()
+                    for kind in each.alerts.raised if each.alerts else ():
+                        if (kind, horizon) not in series.raised:
+                            message = "raised before this process started"
+                            series.note(Alert(name, None, horizon, kind, "raised", message), time.time())
+                for answer in saved.unsettled():
+                    series.tracks[answer.horizon].latest = answer
+                    self._open(series.tracks[answer.horizon], answer)
+
+    def release(self, partition: int) -> None:
+        """Forget the series of a partition that has gone to another worker."""
+        with self.lock:
+            self._drop([series for series in self.series.values() if series.partition == partition])
+
+    def tracks(self) -> list[TrackLog]:
+        with self.lock:
+            every = list(self.series.values())
+        return [track for series in every for track in series.rows()]
+
+    def _new_series(self, name: str, partition: int | None) -> SeriesLog:
+        self._size += 1
+        return self.series.setdefault(name, SeriesLog(name, partition))
+
+    def _new_track(self, series: SeriesLog, horizon: int) -> TrackLog:
+        self._size += bool(series.tracks)
+        if self._size * self._keep > _MOST_POINTS:
+            self._keep = max(self._keep * 2 // 3, 1)
+            for track in self.tracks():
+                track.history.shrink(self._keep)
+        return series.tracks.setdefault(horizon, TrackLog(series, horizon))
+
+    def _open(self, track: TrackLog, answer: Answer) -> None:
+        before = len(track.open)
+        track.open[key_of(answer.time, answer.id)] = answer
+        if len(track.open) > (max(before, 1) if self.pending >= MOST_OPEN else MOST_OPEN_EACH):
+            track.open.popitem(last=False)
+        self.pending += len(track.open) - before
+
+    def _alert(self, series: SeriesLog, alert: Alert, now: float) -> None:
+        self.alerts_raised[alert.kind] += alert.state == "raised"
+        if alert.kind == "evicted":
+            self._drop([series])
+        else:
+            series.note(alert, now)
+
+    def _reject(self, rejected: Rejected, partition: int | None, now: float) -> None:
+        self.rejected += 1
+        self.rejections.append(rejected)
+        if (name := rejected.series) is not None:
+            series = self.series.get(name) or self._new_series(name, partition)
+            series.rejected, series.heard = series.rejected + 1, now
+
+    def _drop(self, doomed: Iterable[SeriesLog]) -> None:
+        for series in doomed:
+            del self.series[series.name]
+            self._size -= max(len(series.tracks), 1)
+            self.pending -= sum(len(track.open) for track in series.tracks.values())
+            self.dropped = combined([self.dropped, *(track.tally for track in series.tracks.values())])
+
+
+def _settles(following: Output, answer: Answer) -> bool:
+    """Most intervals of a backtest are settled at once, and need never be filed as open."""
+    return (
+        type(following) is Outcome
+        and following.time == answer.time
+        and following.id == answer.id
+        and following.horizon == answer.horizon
+        and following.series == answer.series
+    )

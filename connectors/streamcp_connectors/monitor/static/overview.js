@@ -1,0 +1,80 @@
+// All series, worst first.
+
+const PAGE = 100;
+
+// From 30 points under the target to 100%: the target, the band that chance allows, and a dot.
+function gauge(row) {
+  const least = Math.max(row.level - 0.3, 0);
+  const at = (share) => (100 * (Math.max(share, least) - least)) / (1 - least);
+  const [low, high] = row.chance;
+  const title = `Target ${target(row.level)}; chance allows ${percent(low)} to ${percent(high)}`;
+  return el(
+    "span",
+    { class: `gauge ${STATUSES[row.status][2]}`, role: "img", title },
+    el("span", { class: "chance", style: `left:${at(low)}%;width:${at(high) - at(low)}%` }),
+    el("span", { class: "target", style: `left:${at(row.level)}%` }),
+    el("span", { class: "mark", style: `left:${at(row.recent_coverage)}%` }),
+  );
+}
+
+function tableRow(row, now, withHorizon) {
+  const cell = (title, text) => el("td", { class: "n", "data-title": title }, text);
+  const link = el("a", { href: linkTo(row.series, row.horizon) }, nameOf(row.series));
+  return el(
+    "tr",
+    { class: row.status },
+    el("td", {}, link, withHorizon && el("span", { class: "quiet" }, ` · ${row.horizon}\u00a0ahead`)),
+    el("td", {}, badge(row), el("small", {}, reason(row, now))),
+    el("td", {}, el("div", { class: "coverage" }, el("b", {}, percent(row.recent_coverage)), row.chance && gauge(row))),
+    cell("Width", latestWidth(row)),
+    cell("Pending", count(row.pending)),
+    cell("Rejected", count(row.rejected)),
+    now ? cell("Last heard", ago(row.heard, now)) : cell("Outcomes", count(row.settled)),
+  );
+}
+
+function verdict({ tracks, series, in_trouble: troubled, statuses }) {
+  const things = tracks === series ? "series" : "forecasts";
+  if (!tracks) return "No data yet";
+  if (troubled) return `${count(troubled)} of ${count(tracks)} ${things} ${troubled === 1 ? "needs" : "need"} attention`;
+  return statuses.ok || statuses.high ? "Nothing needs attention" : "Too early to judge";
+}
+
+// Healthy rows hold their order under the pointer, so that a click opens the series that was aimed at.
+function steadied(rows) {
+  if (!$("rows").matches(":hover") || matchMedia("(hover: none)").matches) return rows;
+  const places = [...$("rows").querySelectorAll("a")].map((link) => link.getAttribute("href"));
+  const place = (row) => places.indexOf(linkTo(row.series, row.horizon));
+  const calm = (row) => row.status === "ok";
+  return [...rows.filter((row) => !calm(row)), ...rows.filter(calm).sort((a, b) => place(a) - place(b))];
+}
+
+function showOverview(data, offset) {
+  const [total, rows] = [data.total, steadied(data.rows)];
+  const now = data.finished ? null : data.now;
+  const levels = [...new Set(rows.map((row) => row.level).filter(Boolean))];
+  const present = Object.keys(STATUSES).filter((status) => data.statuses[status]);
+  document.title = `${data.in_trouble ? `(${data.in_trouble}) ` : ""}streamcp`;
+  fill($("verdict"), verdict(data));
+  fill($("breakdown"), present.map((each) => `${count(data.statuses[each])} ${each === "alert" ? "with an alert" : STATUSES[each][1].toLowerCase()}`).join(" · "));
+  fill(
+    $("totals"),
+    tile("Coverage", percent(total.coverage), levels.length === 1 ? `target ${target(levels[0])}` : "of all outcomes"),
+    tile("Outcomes", count(total.settled), `in ${count(data.series)} series`),
+    tile("Pending", count(total.pending), "await their actuals"),
+    tile("Rejected", count(total.rejected), "bad inputs"),
+    data.lag !== null && tile("Lag", count(data.lag), "records not read yet"),
+  );
+  fill($("recent-title"), `Coverage, last ${data.recent_window}`);
+  fill($("heard-title"), now ? "Last heard" : "Outcomes");
+  fill($("rows"), rows.map((row) => tableRow(row, now, data.tracks !== data.series || row.horizon !== 1)));
+  $("table").hidden = !rows.length;
+  $("nothing").hidden = rows.length > 0;
+  fill($("nothing"), data.tracks ? "No series matches." : now ? "Series appear here as their first forecasts come in." : "The input had no forecasts.");
+  $("pages").hidden = data.found <= PAGE && !offset;
+  fill($("range"), `${count(offset + 1)} to ${count(offset + rows.length)} of ${count(data.found)}`);
+  $("previous").disabled = !offset;
+  $("next").disabled = offset + PAGE >= data.found;
+  $("rejected").hidden = !data.rejections.length;
+  fill($("rejections"), data.rejections.map((each) => el("li", {}, each.reason, el("small", {}, each.where))));
+}
