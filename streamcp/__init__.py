@@ -1,26 +1,35 @@
 """Streaming conformal prediction: honest intervals for live forecasts."""
 
+from . import bounds, unified
 from ._alarm import DriftAlarm
 from ._bag import ScoreBag
+from ._full.full import FullCP
+from ._full.sets import PredictionSet
 from ._interval import Interval
 from ._loading import from_bytes
 from ._methods.adaptive import AdaptiveCP
 from ._methods.drift_wcp import DriftWCP
 from ._methods.nexcp import NexCP
+from ._methods.rlcp import RLCP
 from ._methods.split import SplitCP
 from ._methods.wcp import WCP
 from ._saving import StateError
 
 __version__ = "0.1.0"
 __all__ = [
+    "RLCP",
     "WCP",
     "AdaptiveCP",
     "DriftAlarm",
     "DriftWCP",
+    "FullCP",
     "Interval",
     "NexCP",
+    "PredictionSet",
     "ScoreBag",
     "SplitCP",
     "StateError",
+    "bounds",
     "from_bytes",
+    "unified",
 ]

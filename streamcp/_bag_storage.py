@@ -58,6 +58,10 @@ def scores_by_age(bag: Floats) -> Floats:
     return np.concatenate((ring[oldest:], ring[:oldest]))[: int(bag[SIZE])]
 
 
+def newest_score(bag: Floats) -> float:
+    return float(bag[int(bag[RING] + (bag[OLDEST] + bag[SIZE] - 1) % bag[CAPACITY])])
+
+
 def grown(bag: Floats) -> Floats:
     """The same bag with twice the room, up to its window."""
     larger = _blank(int(bag[WINDOW]), 2 * int(bag[CAPACITY]))

@@ -24,6 +24,8 @@ MAKERS = {
     "seasonal": partial(streamcp.AdaptiveCP, period=7),
     "wcp": partial(streamcp.WCP, ratio=mild_ratio),
     "drift-wcp": streamcp.DriftWCP,
+    "rlcp": partial(streamcp.RLCP, bandwidth=2.0, seed=0),
+    "resampled": partial(streamcp.RLCP, bandwidth=2.0, resample=True, decay=0.999, seed=0),
 }
 
 

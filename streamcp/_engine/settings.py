@@ -34,6 +34,9 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     half_life: float | str | None = None
     period: float | str | None = None
     recenter: bool | None = None
+    bandwidth: float | None = None
+    resample: bool | None = None
+    seed: int | None = None
     model: str | None = None
     horizon: int | None = None
     max_series: int = 100_000
@@ -70,6 +73,8 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def calibrator(self) -> Calibrator:
         method: Any = METHODS[self.method]
         given = {name: getattr(self, name, None) for name in (*_COMMON, *method._own_settings)}
+        if "seed" in given:
+            given["seed"] = self.seed or 0  # the same input must give the same output
         made: Calibrator = method(**{name: value for name, value in given.items() if value is not None})
         return made
 
@@ -97,8 +102,8 @@ def flag(name: str) -> str:
 
 
 def _shown(name: str, value: object) -> str:
-    if value is None or value is True:
+    if value is None or value is (name == "recenter"):
         return f"no {flag(name)}"
-    if value is False:
+    if isinstance(value, bool):
         return flag(name)
     return f"{flag(name)} {','.join(map(str, value)) if isinstance(value, tuple) else value}"

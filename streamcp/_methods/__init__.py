@@ -4,6 +4,7 @@ from .._calibrator import Calibrator
 from .adaptive import AdaptiveCP
 from .drift_wcp import DriftWCP
 from .nexcp import NexCP
+from .rlcp import RLCP
 from .split import SplitCP
 
 # The names that the command and the river wrappers take.
@@ -12,4 +13,5 @@ METHODS: dict[str, type[Calibrator]] = {
     "nexcp": NexCP,
     "split": SplitCP,
     "drift-wcp": DriftWCP,
+    "rlcp": RLCP,
 }

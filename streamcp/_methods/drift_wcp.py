@@ -85,12 +85,12 @@ class DriftWCP(FeaturedCalibrator):
         self._recent.append(vector, self._columns.blank)
         if self._recent.count % _REFIT_EVERY == 0:
             self._refit()
-        return self._ratio_now(vector, 1.0), vector.tobytes()
+        return self._ratio_now(vector), vector.tobytes()
 
-    def _ratio_now(self, vector: Floats, issued: float) -> float:
+    def _ratio_now(self, *vectors: Floats) -> float:
         if not len(self._tilt):
             return 1.0
-        return exp(max(min(tilts.log_ratio.call(self._tilt, vector) - self._offset, self._limit), -_FAR))
+        return exp(max(min(tilts.log_ratio.call(self._tilt, vectors[0]) - self._offset, self._limit), -_FAR))
 
     def _refit(self) -> None:
         self._recent.fit(self._columns.blank)

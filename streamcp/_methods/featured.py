@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from math import isnan
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
@@ -32,13 +32,14 @@ class FeaturedCalibrator(Calibrator):
 
     __slots__ = ("_columns", "_rows")
     _uses_features = True
+    _vectors_kept: ClassVar[int] = 1
 
     def __init__(self, options: Options, window: int, decay: float) -> None:
         super().__init__(options, window, decay)
         self._columns, self._rows = Columns(), Rows(self.window)
 
-    def _ratio_now(self, vector: Floats, issued: float) -> float:
-        """The ratio with which to judge and store a point that was issued with another."""
+    def _ratio_now(self, *vectors: Floats) -> float:
+        """The ratio with which to judge and store a point, given what its receipt kept."""
         raise NotImplementedError
 
     def _save_own(self) -> object:
@@ -59,22 +60,26 @@ class FeaturedCalibrator(Calibrator):
             weights *= np.cumprod(np.full(len(ratios), decay))[::-1]
         bags.replace_weights.call(bag, weights[storage.tree_order(storage.scores_by_age(bag))])
 
-    def _vector_of(self, interval: Interval) -> Floats:
+    def _keep(self, vector: Floats) -> None:
+        self._rows.append(vector, self._columns.blank)
+
+    def _vectors_of(self, interval: Interval) -> Floats:
         extra = len(interval._receipt) - len(self._receipt) if isinstance(interval, Interval) else -1
-        if not 0 <= extra <= 8 * len(self._columns.names) or extra % 8:
+        width, rest = divmod(extra, 8 * self._vectors_kept)
+        if rest or not 0 <= width <= len(self._columns.names):
             raise self._not_ours(interval)
-        return np.frombuffer(interval._receipt, offset=len(self._receipt))
+        return np.frombuffer(interval._receipt, offset=len(self._receipt)).reshape(self._vectors_kept, width)
 
     def _take(self, interval: Interval) -> None:
-        vector = self._vector_of(interval)
+        vectors = self._vectors_of(interval)
         self._receipt[:] = interval._receipt[: len(self._receipt)]
         weight = layout.ALPHAS + len(self._options.alphas) + layout.WEIGHT
-        self._array[weight] = self._ratio_now(vector, self._array[weight])
+        self._array[weight] = self._ratio_now(*vectors)
 
     def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
         p_value = super()._settle(interval, actual, tasks)
         if tasks & layout.LEARN and not isnan(p_value):
-            self._rows.append(self._vector_of(interval), self._columns.blank)
+            self._keep(self._vectors_of(interval)[0])
         return p_value
 
     def _replay(self, batch: Batch, bounds: Floats) -> None:
@@ -98,7 +103,7 @@ class FeaturedCalibrator(Calibrator):
         self._load_extra(msgspec.Raw(checkpoint[1]))
 
     def _check_receipt(self, interval: Interval) -> None:
-        require_vectors(self._vector_of(interval))
+        require_vectors(self._vectors_of(interval))
 
     def _save_extra(self) -> object:
         own = msgspec.Raw(msgspec.msgpack.encode(self._save_own()))

@@ -116,7 +116,7 @@ def _broker(command: argparse.ArgumentParser) -> None:
 
 def _engine(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
-    add("--method", choices=("adaptive", "nexcp", "split", "drift-wcp"), help="default: adaptive")
+    add("--method", choices=("adaptive", "nexcp", "split", "drift-wcp", "rlcp"), help="default: adaptive")
     add(
         "--alpha",
         type=alphas,
@@ -145,6 +145,9 @@ def _engine(command: argparse.ArgumentParser) -> None:
         const=False,
         help="adaptive: keep intervals symmetric",
     )
+    add("--bandwidth", type=float, metavar="B", help="rlcp: how near features must be, in their units (1)")
+    add("--resample", action="store_const", const=True, help="rlcp: centre on features that have been seen")
+    add("--seed", type=int, metavar="N", help="rlcp: for its draws (0)")
     add = command.add_argument_group("model", "For input that has values and no forecasts.").add_argument
     add("--model", metavar="NAME", help="auto, last, linear, tree, holt-winters, or module:factory")
     add("--horizon", type=int, metavar="H", help="forecast 1 to H steps ahead")
