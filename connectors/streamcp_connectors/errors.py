@@ -1,4 +1,8 @@
-"""Failures that the command reports in one line."""
+"""Failures that the command reports in one line, and the log for all else that a user should hear."""
+
+import logging
+
+log = logging.getLogger("streamcp")
 
 
 class Failure(RuntimeError):

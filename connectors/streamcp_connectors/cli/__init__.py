@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ..errors import Failure, UsageError
+from ..stopping import Stopped
 from .arguments import parser
 from .terminal import announce_compiling, logging_to_terminal, say
 
@@ -22,5 +23,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Failure, UsageError) as error:
         say(f"streamcp: {error}")
         return 2 if isinstance(error, UsageError) else 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Stopped):
         return 130

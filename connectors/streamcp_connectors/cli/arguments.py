@@ -46,7 +46,11 @@ def _demo(command: argparse.ArgumentParser) -> None:
 
 def _run(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("input", metavar="INPUT", help="CSV or JSON Lines; - is standard input")
+    add(
+        "input",
+        metavar="INPUT",
+        help="CSV, JSON Lines, a JSON array, gzip of those, Parquet or xlsx; - is standard input",
+    )
     add("-o", "--output", default="-", help="a .csv for the input's rows with intervals, a .jsonl for events")
     add("--format", choices=("csv", "jsonl"), help="the output's format, where its name does not tell")
     add("--state", metavar="FILE", help="resume from this file, and save to it")
@@ -56,6 +60,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     _serving(command, "--monitor", None, "serve a live page and metrics; 0 takes any free port")
     _engine(command)
     _names(command, "columns")
+    _notation(command, files=True)
 
 
 def _kafka(command: argparse.ArgumentParser) -> None:
@@ -71,6 +76,7 @@ def _kafka(command: argparse.ArgumentParser) -> None:
     _serving(command, "--monitor", None, "serve a live page and metrics for this worker's partitions")
     _engine(command)
     _names(command, "fields")
+    _notation(command, files=False)
 
 
 def _feed(command: argparse.ArgumentParser) -> None:
@@ -81,6 +87,7 @@ def _feed(command: argparse.ArgumentParser) -> None:
     add("--partitions", type=count, default=4, metavar="N", help="for a topic that is made (4)")
     add("--rate", type=positive, metavar="N", help="events a second; by default as fast as they go")
     _names(command, "columns")
+    _notation(command, files=True)
 
 
 def _monitor(command: argparse.ArgumentParser) -> None:
@@ -168,6 +175,28 @@ def _names(command: argparse.ArgumentParser, title: str) -> None:
         option = "--horizon-column" if role == "horizon" else f"--{role.replace('_', '-')}"
         add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual[:4]))
     add("--features", type=listed, action="extend", default=[], metavar="COL,COL", help="these make up x")
+
+
+def _notation(command: argparse.ArgumentParser, files: bool) -> None:
+    add = command.add_argument_group(
+        "notation", "Needed only where the input leaves it in doubt."
+    ).add_argument
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--date-order", choices=("dmy", "mdy"), help="day first or month first")
+    if files:
+        add("--delimiter", type=character, metavar="CHAR", help="one character, or tab")
+        add("--encoding", metavar="NAME", help="such as cp1251")
+        add(
+            "--order", choices=("as-is", "reversed"), help="by default a file sorted newest first is reversed"
+        )
+        add("--sheet", metavar="NAME", help="for a workbook with several")
+
+
+def character(text: str) -> str:
+    text = "\t" if text in ("tab", "\\t") else text
+    if len(text) != 1 or text in '"\r\n':
+        raise ValueError
+    return text
 
 
 def listed(text: str) -> list[str]:

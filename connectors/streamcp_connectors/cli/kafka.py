@@ -26,6 +26,8 @@ def main(arguments: argparse.Namespace) -> int:
             client_config=arguments.client_config,
             fields=names.chosen,
             features=names.features,
+            decimal=arguments.decimal,
+            date_order=arguments.date_order,
             max_outage=arguments.max_outage,
             until_end=arguments.until_end,
             monitor=monitor,

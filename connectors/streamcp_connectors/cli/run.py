@@ -6,7 +6,6 @@ import argparse
 import os
 import sys
 import time
-from contextlib import closing
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -18,13 +17,11 @@ from streamcp._engine.events import Rejected
 from ..errors import Failure, UsageError
 from ..files import atomic, state_file
 from ..files.job import Job
-from ..files.readers import open_reader
 from ..files.sink import PipeClosed
-from ..files.source import Source
 from ..parsing.fields import writable
 from ..stopping import Stop, Stopped
-from .arguments import names_of
 from .monitoring import monitoring
+from .reading import reading
 from .settings import settings_of, with_model
 from .summary import summarise, summary_lines
 from .terminal import progress_bar, say
@@ -34,10 +31,13 @@ if TYPE_CHECKING:
 
 _REJECTIONS_SHOWN = 100
 _SERIES_ON_A_TERMINAL = 40
+_NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
 
 def main(arguments: argparse.Namespace) -> int:
     _require_separate_files(arguments)
+    if arguments.output.lower().endswith(_NOT_WRITTEN):
+        raise UsageError(f"{arguments.output}: the output is plain text, so name a .csv or a .jsonl")
     settings = settings_of(arguments)
     saved = state_file.read(arguments.state) if arguments.state else None
     earlier = state_file.settings_in(arguments.state, saved) if saved else None
@@ -47,10 +47,9 @@ def main(arguments: argparse.Namespace) -> int:
         if monitor and restored:
             monitor._board.adopt(restored)
         try:
-            with closing(Source(arguments.input, stop)) as source:
-                reader = open_reader(source, names_of(arguments))
-                engine = restored or Engine(with_model(settings, None, reader.wanted_model))
-                job = Job(source, reader, engine, stop, arguments.output, arguments.state)
+            with reading(arguments, stop) as (source, opened):
+                engine = restored or Engine(with_model(settings, None, opened.reader.wanted_model))
+                job = Job(source, opened, engine, stop, arguments.output, arguments.state)
                 if saved and saved.cursor:
                     job.resume(saved.cursor)
                 job.observer = monitor._board.take if monitor else None
@@ -77,8 +76,6 @@ def _run(job: Job, arguments: argparse.Namespace) -> bool:
             say("More rows are rejected. They are counted, and a .jsonl output lists them all.")
 
     source = job.source
-    if job.reader.roles:
-        say("Columns: " + ", ".join(f"{role} = {name}" for role, name in job.reader.roles.items()))
     if model := job.engine.settings.model:
         say(f"Forecasts are made by --model {model}.")
     if job.skipped:

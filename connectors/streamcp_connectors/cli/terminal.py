@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from ..errors import log
+
 
 def printable(text: str) -> str:
     """Users' text with its control characters spelt out, so that it cannot drive the terminal."""
@@ -24,7 +26,7 @@ def logging_to_terminal() -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             say(record.getMessage())
 
-    log, handler = logging.getLogger("streamcp"), Handler()
+    handler = Handler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:

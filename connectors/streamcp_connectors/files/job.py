@@ -15,7 +15,7 @@ from ..errors import Failure
 from ..parsing.json_events import rejection
 from ..stopping import Stop, Stopped
 from . import state_file
-from .readers import Reader
+from .opening import Input
 from .sink import Sink
 from .source import Source
 from .state_file import Cursor
@@ -27,9 +27,10 @@ _FINGERPRINTED = 1 << 20  # bytes
 
 class Job:
     def __init__(
-        self, source: Source, reader: Reader, engine: Engine, stop: Stop, output: str, state: str | None
+        self, source: Source, opened: Input, engine: Engine, stop: Stop, output: str, state: str | None
     ) -> None:
-        self.source, self.reader, self.engine, self.stop = source, reader, engine, stop
+        self.source, self.reader, self.engine, self.stop = source, opened.reader, engine, stop
+        self._input = opened
         self.records = self.rejected = self.skipped = 0
         self.on_rejected: Callable[[Rejected], None] = lambda rejected: None
         self.on_progress: Callable[[], None] = lambda: None
@@ -54,7 +55,9 @@ class Job:
         """True if the input was read to its end. `on_rejected` may raise `Failure` to stop."""
         reader = self.reader
         self._writer: Writer = (
-            CsvWriter(self.engine, reader.header, True, not self._resume_at) if as_csv else JsonWriter()
+            CsvWriter(self.engine, reader.header, reader.delimiter == ",", not self._resume_at)
+            if as_csv
+            else JsonWriter()
         )
         self._sink = Sink(self._output, self._resume_at)
         self.source.before_read = self._between_reads
@@ -73,10 +76,10 @@ class Job:
         return finished
 
     def _answer_all(self) -> bool:
-        parse, process, write = self.reader.event, self.engine.process, self._writer.add
+        parse, process, write = self._input.event, self.engine.process, self._writer.add
         stop, observer, interruptible = self.stop, self.observer, self.source.is_file
         try:
-            for number, text, cells in islice(self.reader.records, self.skipped, None):
+            for number, text, cells in islice(self._input.records, self.skipped, None):
                 event = None
                 try:
                     outputs = process(event := parse(text, cells))

@@ -33,18 +33,24 @@ class StateFile(msgspec.Struct):
     cursor: Cursor | None = None
 
 
+def encode(engine: Engine, cursor: Cursor | None) -> bytes:
+    return seal(_KIND, StateFile(snapshot.save(engine), cursor))
+
+
+def decode(blob: bytes) -> StateFile:
+    kind, body = unseal(blob)
+    if kind != _KIND:
+        raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
+    with reading_state():
+        saved = msgspec.msgpack.decode(body, type=StateFile)
+    counts = (saved.cursor.records, saved.cursor.output_size) if saved.cursor else ()
+    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")
+    return saved
+
+
 def read(path: str) -> StateFile | None:
     try:
-        kind, body = unseal(Path(path).read_bytes())
-        if kind != _KIND:
-            raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
-        with reading_state():
-            saved = msgspec.msgpack.decode(body, type=StateFile)
-        require(
-            not saved.cursor or min(saved.cursor.records, saved.cursor.output_size) >= 0,
-            "a count is negative",
-        )
-        return saved
+        return decode(Path(path).read_bytes())
     except FileNotFoundError:
         return None
     except OSError as error:
@@ -69,7 +75,7 @@ def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
 
 def write(path: str, engine: Engine, cursor: Cursor | None) -> None:
     try:
-        atomic.replace(path, seal(_KIND, StateFile(snapshot.save(engine), cursor)))
+        atomic.replace(path, encode(engine, cursor))
     except StateError as error:
         raise Failure(f"cannot write {path}: {error}") from None
 

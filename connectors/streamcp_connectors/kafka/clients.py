@@ -34,6 +34,7 @@ _DEFAULTS = {
     "heartbeat_interval_ms": 1000,
     "linger_ms": 20,
     "max_block_ms": 30_000,
+    "max_poll_interval_ms": 30_000,  # also how long a rebalance waits for a member that is gone
     "max_poll_records": 2000,
     "metrics_enabled": False,
     "reconnect_backoff_max_ms": 1000,

@@ -18,10 +18,11 @@ from kafka import OffsetAndMetadata, TopicPartition, errors
 from streamcp import StateError
 from streamcp._engine.events import Output, Rejected
 
+from ..errors import log
 from . import changelog
 from .clients import close, partition_of
 from .merge import weight_of
-from .plan import Plan, log
+from .plan import Plan
 from .shard import Shard
 
 SETTINGS_HEADER = "settings"
@@ -45,7 +46,7 @@ class Lane(threading.Thread):
         self.error: BaseException | None = None
         self.commits = 0
         self._plan = plan
-        self._shard: Shard | None = Shard(plan.settings, plan.names, plan.topics.partitions)
+        self._shard: Shard | None = Shard(plan.settings, plan.parser, plan.topics.partitions)
         self._producer: Any = None
         self._inbox: deque[Any] = deque()
         self._given = self._done = 0  # by weight; each has one writer

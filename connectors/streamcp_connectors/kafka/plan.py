@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,11 +11,9 @@ from streamcp._engine.settings import Settings
 
 from ..errors import Failure
 from ..monitor.board import Board
-from ..parsing.names import Names
+from ..parsing.json_events import JsonEvents
 from .clients import Clients
 from .topics import Topics
-
-log = logging.getLogger("streamcp")
 
 
 @dataclass
@@ -25,7 +22,7 @@ class Plan:
     topics: Topics
     group: str
     settings: Settings
-    names: Names
+    parser: JsonEvents
     max_outage: float
     until_end: bool
     on_commit: Callable[[int, list[Output]], None]  # the number of records, and what they caused

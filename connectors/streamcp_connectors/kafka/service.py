@@ -17,14 +17,16 @@ from streamcp._engine.events import Alert, Output, Rejected
 from streamcp._engine.settings import Settings
 from streamcp._saving import reading_state
 
-from ..errors import Failure, UsageError
+from ..errors import Failure, UsageError, log
 from ..monitor import Monitor
+from ..parsing.fields import Fields
+from ..parsing.json_events import JsonEvents
 from ..parsing.names import Names
 from ..stopping import Stop
 from . import changelog
 from .clients import ClientConfig, Clients, close
 from .lane import SETTINGS_HEADER
-from .plan import Plan, log
+from .plan import Plan
 from .topics import Topics, dead_letter_of, state_topic_of
 from .worker import Worker
 
@@ -43,6 +45,8 @@ def serve(
     client_config: ClientConfig = None,
     fields: Mapping[str, str] | None = None,
     features: Sequence[str] = (),
+    decimal: str | None = None,
+    date_order: str | None = None,
     max_outage: checks.Duration = 300,
     until_end: bool = False,
     stop: threading.Event | None = None,
@@ -68,7 +72,7 @@ def serve(
         topics,
         group,
         Settings.of(settings),
-        Names(fields or {}, tuple(features)),
+        JsonEvents(Names(fields or {}, tuple(features)), Fields(decimal, date_order)),
         checks.duration("--max-outage", max_outage),
         until_end,
         progress.committed,

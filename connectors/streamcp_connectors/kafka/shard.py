@@ -16,7 +16,6 @@ from streamcp._saving import reading_state, require, seal, unseal
 
 from ..parsing.fields import series_name
 from ..parsing.json_events import JsonEvents, rejection
-from ..parsing.names import Names
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
 
@@ -41,10 +40,10 @@ class _Journal(msgspec.Struct):
 
 
 class Shard:
-    def __init__(self, settings: Settings, names: Names, partitions: int) -> None:
+    def __init__(self, settings: Settings, parser: JsonEvents, partitions: int) -> None:
         self.engine = Engine(settings)
         self.offsets: dict[str, int] = {}  # the next to read, by topic
-        self._parser, self._partitions = JsonEvents(names), partitions
+        self._parser, self._partitions = parser, partitions
         self._streaks: dict[str, int] = {}
         self._events: list[Any] = []
         self._input_bytes = 0

@@ -11,11 +11,11 @@ from kafka import ConsumerRebalanceListener, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.structs import MemberState
 
-from ..errors import Failure
+from ..errors import Failure, log
 from .clients import close, is_hopeless
 from .lane import Lane
 from .merge import Merge
-from .plan import Plan, log
+from .plan import Plan
 
 _CALL_MS = 3000
 _SURVEY_EVERY, _RETRY_AFTER, _STALLED, _FAREWELL = 1.0, 1.0, 30.0, 10.0  # seconds

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import ipaddress
-import logging
 import os
 import socket
 import threading
@@ -13,7 +12,7 @@ from collections.abc import Collection
 import uvicorn
 from starlette.types import ASGIApp
 
-from ..errors import Failure, UsageError
+from ..errors import Failure, UsageError, log
 from .routes import Gate
 
 _MOST_CONNECTIONS = 200
@@ -25,7 +24,7 @@ class Server:
         host, port = listener.getsockname()[:2]
         address = ipaddress.ip_address(host)
         if not (address.is_loopback or token):
-            logging.getLogger("streamcp").warning("The monitor is open to the network, and has no --token.")
+            log.warning("The monitor is open to the network, and has no --token.")
         shown = "localhost" if address.is_unspecified else f"[{host}]" if address.version == 6 else host
         self.url = f"http://{shown}:{port}/"
         config = uvicorn.Config(

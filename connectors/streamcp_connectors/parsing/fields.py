@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from math import isnan, nan
 from typing import Any
+from unicodedata import normalize
 
 from streamcp._engine.events import LARGEST, Event, Label, Refused
 
@@ -14,9 +15,11 @@ from .times import Times
 
 
 class Fields:
-    def __init__(self, numbers: Numbers | None = None, times: Times | None = None) -> None:
-        self.numbers = numbers or Numbers()
-        self.times = times or Times()
+    def __init__(
+        self, decimal: str | None = None, date_order: str | None = None, learns: bool = False
+    ) -> None:
+        """With `learns`, the first value that can be read only one way settles how the rest are read."""
+        self.numbers, self.times = Numbers(decimal, learns), Times(date_order, learns)
 
     def event(self, record: Any, roles: Mapping[str, Any]) -> Event:
         """`roles` gives each role's key or index in `record`."""
@@ -67,7 +70,9 @@ class Fields:
 
 
 def series_name(value: object) -> str:
-    return text_of("series", str(value) if type(value) is int else value)
+    """Names that look the same are one series."""
+    name = text_of("series", str(value) if type(value) is int else value).strip(" ")
+    return name if name.isascii() else normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def text_of(name: str, value: object) -> str:

@@ -50,9 +50,9 @@ def _check_nesting(value: Any) -> None:
 
 
 class JsonEvents:
-    def __init__(self, names: Names, fields: Fields | None = None) -> None:
+    def __init__(self, names: Names, fields: Fields) -> None:
         self._names = names
-        self._fields = fields or Fields()
+        self._fields = fields
         self._roles_of = lru_cache(maxsize=64)(names.assign)
 
     def parse(self, raw: str | bytes) -> Event:

@@ -5,20 +5,28 @@ from __future__ import annotations
 from datetime import UTC, datetime
 from math import isnan
 
+from streamcp._checks import seconds
 from streamcp._engine.events import Label, Refused
 
+from .choice import Choice
+from .dates import as_iso
 from .numbers import is_blank
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+_LONGEST = 100
 _parse_iso = datetime.fromisoformat
 
 
 class Times:
+    def __init__(self, order: str | None = None, learns: bool = False) -> None:
+        notices = {"dmy": "Dates are read day first", "mdy": "Dates are read month first"}
+        self.order = Choice("--date-order", notices, order, learns)
+
     def read(self, value: object) -> tuple[Label, float | None]:
         """The time as it will be written out, and its instant."""
         if type(value) is str:
-            if value[4:5] == "-" and len(value) < 100:
+            if value[4:5] == "-" and len(value) < _LONGEST:
                 try:
                     moment = _parse_iso(value)
                     return value, (moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)).total_seconds()
@@ -32,13 +40,20 @@ class Times:
         raise Refused(f"time must be a date or a number, not {value!r:.60}")
 
     def _from_text(self, text: str) -> tuple[Label, float | None]:
-        try:
-            number = int(text) if text.isdigit() else float(text)
-        except ValueError:
-            if is_blank(text):
-                return None, None
-            raise Refused(f"time must be a date or a number, not {text!r:.60}") from None
-        return self.read(number)
+        """A date in any other form is written out in ISO 8601."""
+        if is_blank(text):
+            return None, None
+        if len(text) < _LONGEST:
+            if text != text.strip():
+                return self.read(text.strip())
+            try:
+                number = int(text) if text.lstrip("-").isdigit() else float(text)
+            except ValueError:
+                if iso := as_iso(text, self.order):
+                    return iso, seconds(_parse_iso(iso + "-01" * (len(iso) == 7)))
+            else:
+                return self.read(number)
+        raise Refused(f"time must be a date or a number, not {text!r:.60}")
 
 
 def _from_number(number: float) -> float:

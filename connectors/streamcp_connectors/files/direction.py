@@ -1,0 +1,59 @@
+"""Input that is sorted newest first: noticing it, and turning it round."""
+
+from __future__ import annotations
+
+import marshal
+import tempfile
+from collections.abc import Iterator
+
+from streamcp._engine.events import Event
+
+from ..errors import Failure
+from .reader import Record
+
+_ENOUGH_STEPS, _MOST_EVENTS = 500, 200_000
+_BATCH = 1 << 20  # characters
+
+
+class Direction:
+    """Counts the steps forward and back in time, within each series, among the first events."""
+
+    def __init__(self) -> None:
+        self._latest: dict[tuple[str, int, bool], float] = {}
+        self._events = self.forward = self.back = 0
+
+    def observe(self, event: Event) -> None:
+        self._events += 1
+        if event.instant is not None:
+            key = event.series, event.horizon, event.forecast is None
+            before, self._latest[key] = self._latest.get(key, event.instant), event.instant
+            self.forward += event.instant > before
+            self.back += event.instant < before
+
+    @property
+    def is_known(self) -> bool:
+        undated = self._events > _ENOUGH_STEPS and not self._latest
+        return undated or self.forward + self.back >= _ENOUGH_STEPS or self._events >= _MOST_EVENTS
+
+    @property
+    def is_backward(self) -> bool:
+        return self.back >= 3 and self.back > 9 * self.forward
+
+
+def last_first(records: Iterator[Record]) -> Iterator[Record]:
+    """By way of a temporary file, so that memory does not grow with the input."""
+    try:
+        with tempfile.TemporaryFile() as spill:
+            places: list[tuple[int, int]] = []
+            batch, size = list[Record](), 0
+            for record in records:
+                batch.append(record)
+                if (size := size + 50 + len(record[1])) > _BATCH:
+                    places.append((spill.tell(), spill.write(marshal.dumps(batch))))
+                    batch, size = [], 0
+            yield from reversed(batch)
+            for start, length in reversed(places):
+                spill.seek(start)
+                yield from reversed(marshal.loads(spill.read(length)))
+    except OSError as error:
+        raise Failure(f"cannot turn the input round in {tempfile.gettempdir()}: {error.strerror}") from None

@@ -1,0 +1,109 @@
+"""The rows of a table as events."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from math import isnan
+from typing import Any
+
+from streamcp._engine.events import LARGEST, Event, Refused
+
+from ..parsing import limits
+from ..parsing.choice import Ambiguous
+from ..parsing.fields import Fields, series_name, text_of, writable
+from ..parsing.names import Names, find
+from ..parsing.numbers import is_blank
+from .decoding import lines_of
+from .header import find_header
+from .reader import Record
+from .rows import split_rows
+from .source import Pass, Source
+
+_USUAL = ("series", "time", "forecast", "actual")
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
+_CLOCK = re.compile(r"\d\d?:\d\d").match
+
+
+class TableReader:
+    def __init__(self, source: Source, names: Names, fields: Fields, delimiter: str | None) -> None:
+        found = find_header(source.name, lines_of(source.text(Pass.LOOK)), names, delimiter)
+        self._header_line, self.delimiter, columns, self.roles = found
+        self.header: list[str] | None = columns
+        self.wanted_model: str | None = None
+        if not self.roles.keys() & {"forecast", "forecast_lower"}:
+            self.wanted_model = "linear" if names.features else "auto"
+        if self.delimiter == ";":
+            fields.numbers.usual = None  # where semicolons are used, 1.234 is as likely a thousand
+        self._source, self._fields, self._decimal = source, fields, fields.numbers.decimal
+        self._width = len(columns)
+        self._least_width = max(index for index, name in enumerate(columns) if name) + 1
+        self._indices = {role: columns.index(column) for role, column in self.roles.items()}
+        self._features = {each: columns.index(find(each, columns) or each) for each in names.features}
+        self._date = columns.index(date) if (date := find("date", columns)) and "time" in self.roles else None
+        self._usual = (
+            self._indices.keys() - {"series", "time"} == {"forecast", "actual"} and not self._features
+        )
+        self._usual_indices = [self._indices.get(role, -1) for role in _USUAL]
+
+    def records(self, purpose: Pass) -> Iterator[Record]:
+        lines = enumerate(lines_of(self._source.text(purpose)), 1)
+        return split_rows(islice(lines, self._header_line, None), self.delimiter)
+
+    def event(self, text: str, cells: list[str] | None) -> Event:
+        if cells is None or len(cells) != self._width or not text.isascii():
+            cells = self._checked(text, cells)
+        if self._usual and self._decimal.value == ".":
+            series, time, forecast, actual = self._usual_indices
+            try:
+                point, value = float(cells[forecast]), float(cells[actual])
+                name = cells[series].strip() if series >= 0 else ""
+                name = name if name.isascii() else series_name(name)
+                if -LARGEST <= point <= LARGEST >= value >= -LARGEST and len(name) <= limits.NAME_LENGTH:
+                    label, instant = self._fields.times.read(cells[time]) if time >= 0 else (None, None)
+                    if label is not None or time < 0:
+                        return Event(name, label, instant, point, value)
+            except ValueError:
+                pass
+        return self._with_care(cells)
+
+    def _with_care(self, cells: list[str]) -> Event:
+        trimmed, indices = [cell.strip() for cell in cells], self._indices
+        if self._date is not None and _CLOCK(trimmed[indices["time"]]):
+            trimmed[indices["time"]] = f"{trimmed[self._date]} {trimmed[indices['time']]}"
+        event = self._fields.event(trimmed, indices)
+        if event.time is None and "time" in indices and trimmed[0].casefold() in _TOTALS:
+            raise Refused("it is a row of totals")
+        if self._features:
+            event.x = {name: self._feature(name, trimmed[index]) for name, index in self._features.items()}
+        for role in ("forecast", "actual"):  # so that they are written out as the bounds beside them are
+            value = getattr(event, role)
+            if (
+                type(value) is float
+                and not isnan(value)
+                and ("," in cells[indices[role]] or self._decimal.value == ",")
+            ):
+                cells[indices[role]] = repr(value).removesuffix(".0")
+        return event
+
+    def _checked(self, text: str, cells: list[str] | None) -> list[str]:
+        if len(text) > limits.LINE_LENGTH:
+            raise Refused(f"the line is longer than {limits.LINE_LENGTH:,} characters")
+        if cells is None:
+            raise Refused("a quote is never closed")
+        if writable(text) != text:
+            raise Refused("the line is not valid in the file's encoding")
+        if len(cells) < self._least_width or "".join(cells[self._width :]).strip():
+            raise Refused(f"the row has {len(cells)} cells, and the header has {self._width}")
+        return cells
+
+    def _feature(self, name: str, cell: str) -> Any:
+        if is_blank(cell):
+            return None
+        try:
+            return self._fields.numbers.read(name, cell)
+        except Ambiguous:
+            raise
+        except Refused:
+            return text_of(name, cell)

@@ -1,0 +1,199 @@
+"""Files as people save them give the clean file's result, or a message with the flag that settles it."""
+
+import csv
+import gzip
+import io
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import openpyxl
+import pyarrow
+import pytest
+from pyarrow import parquet
+
+from helpers import as_lines, json_lines, streamcp
+from streamcp._engine.events import Refused
+from streamcp_connectors.files import direction
+from streamcp_connectors.parsing.numbers import Numbers
+from streamcp_connectors.parsing.times import Times
+
+HEADER = ["series", "time", "forecast", "actual"]
+VALUES = np.random.default_rng(0).normal(1200, 300, size=(30, 2, 2)).round(2).tolist()
+ROWS = [
+    [name, datetime(2026, 3, 1, 14, 30) + timedelta(days=day), *pair]
+    for day, pairs in enumerate(VALUES)
+    for name, pair in zip(("Zürich café", "north"), pairs, strict=True)
+]
+EVENTS = [dict(zip(HEADER, [name, time.isoformat(), *pair], strict=True)) for name, time, *pair in ROWS]
+SWAPPED = str.maketrans(".,", ",.")
+
+
+def table(time=datetime.isoformat, number=str, header=HEADER, rows=ROWS, **dialect):
+    writer = csv.writer(text := io.StringIO(), **{"lineterminator": "\n"} | dialect)
+    writer.writerows([header, *([name, time(at), *map(number, pair)] for name, at, *pair in rows)])
+    return text.getvalue()
+
+
+def dated(form):
+    return table(time=lambda at: at.strftime(form))
+
+
+def workbook(*titles):
+    book = openpyxl.Workbook()
+    for title in titles:
+        sheet = book.create_sheet(title)
+        for row in (["Sales, by shop"], [], HEADER, *ROWS):
+            sheet.append(row)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def columnar():
+    types = [pyarrow.string(), pyarrow.timestamp("ns"), pyarrow.float32(), pyarrow.float64()]
+    columns = list(map(pyarrow.array, zip(*ROWS, strict=True), types))
+    parquet.write_table(pyarrow.table(columns, HEADER), saved := io.BytesIO())
+    return saved.getvalue()
+
+
+CLEAN = table()
+VARIANTS = {
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "returns": table(lineterminator="\r"),
+    "windows": table(lineterminator="\r\n", quoting=csv.QUOTE_ALL) + "\x1a",
+    "tabs": table(delimiter="\t"),
+    "sep line": "sep=!\n" + table(delimiter="!"),
+    "decimal commas": table(number=lambda value: str(value).replace(".", ","), delimiter=";"),
+    "quoted decimal commas": table(number=lambda value: f"{value:,}".translate(SWAPPED)),
+    "thousands": table(number="${:,.2f}".format),
+    "thin spaces": table(number=lambda value: f"{value:,}".replace(",", "\u202f"), delimiter=";"),
+    "title": "Forecast\nMade on 3 March, by the planners\n,,,\n\n" + CLEAN.replace("\n", "\n,,,\n"),
+    "spaced header": table(header=[" Unique ID", "DS ", " yHat ", "Y"]),
+    "other names": table(header=["item_id", "Timestamp", "Prediction", "Value"]),
+    "no-break space": CLEAN.replace(" ", "\xa0", 5).replace("ü", "u\u0308", 9),
+    "totals": CLEAN + "Total,,72000,72000\n",
+    "day first": dated("%d/%m/%Y %H:%M"),
+    "month first": dated("%m/%d/%y %I:%M %p"),
+    "dotted": dated("%d.%m.%Y %H:%M:%S"),
+    "year first": dated("%Y/%m/%d %H:%M UTC"),
+    "month's name": dated("%a, %d %b %Y %H:%M:%S GMT"),
+    "date and clock": dated("%d/%m/%Y!%H:%M").replace("!", ",").replace("time", "date,time"),
+    "epoch seconds": table(time=lambda at: int(at.replace(tzinfo=UTC).timestamp())),
+    "epoch milliseconds": table(time=lambda at: 1000 * int(at.replace(tzinfo=UTC).timestamp())),
+    "zone": table(time=lambda at: at.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=-5)))),
+    "newest first": table(rows=ROWS[::-1]),
+    "gzip": gzip.compress(CLEAN[:500].encode()) + gzip.compress(CLEAN[500:].encode()),
+    "json lines": "# exported\n" + as_lines(EVENTS),
+    "json array": json.dumps(EVENTS),
+    "indented json": gzip.compress(json.dumps(EVENTS, indent=2).encode("utf-16")),
+    "parquet": columnar(),
+    "xlsx": workbook("sales"),
+}
+
+
+def meaning(result):
+    assert result.status == 0, result.err
+    kept = [each for each in json_lines(result.out) if each["type"] != "rejected"]
+    return [each | {"time": Times().read(each["time"])[1]} for each in kept]
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_variant_gives_the_clean_result(run, name, monkeypatch):
+    monkeypatch.setattr(direction, "_BATCH", 1000)
+    result = run(VARIANTS[name], "--format", "jsonl", name="in")
+    assert meaning(result) == meaning(run(CLEAN, "--format", "jsonl")) and len(meaning(result)) == 120
+    assert ("0 rejected" in result.err) == (name != "totals")
+
+
+@pytest.mark.parametrize("name", ["utf-16", "decimal commas", "day first", "gzip", "json array", "title"])
+def test_a_pipe_gives_it_too(run, name, tmp_path):
+    expected = run(VARIANTS[name], "--format", "jsonl", name="in").out
+    command = [sys.executable, "-m", "streamcp_connectors", "run", "-", "--format", "jsonl"]
+    piped = subprocess.run(command, input=(tmp_path / "in").read_bytes(), capture_output=True, check=True)
+    assert piped.stdout.decode() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "flags", "expected"),
+    [
+        ("date,forecast\n01/02/2026,1\n", "line 2: '01/02/2026'", "--date-order dmy", {"time": "2026-02-01"}),
+        ('time,forecast\n1,"1,234"\n', "line 2: '1,234'", "--decimal .", {"forecast": 1234}),
+        ("time;forecast\n1;7\n2;1.234\n", "line 3: '1.234'", "--decimal ,", {"forecast": 1234}),
+        (workbook("a", "b"), "'a', 'b'", "--sheet b", {"series": "north"}),
+    ],
+    ids=["date", "comma", "point", "sheet"],
+)
+def test_what_is_ambiguous_is_refused_with_its_flag(run, content, message, flags, expected):
+    refused = run(content)
+    assert (
+        refused.status == 2 and not refused.out and message in refused.err and flags.split()[0] in refused.err
+    )
+    assert json_lines(run(None, *flags.split(), "--format", "jsonl").out)[-1].items() >= expected.items()
+
+
+def test_evidence_far_down_a_file_settles_its_first_line(run):
+    rows = "".join(f"01/02/2026 {n // 60:02}:{n % 60:02},s{s},1\n" for n in range(1000) for s in range(3))
+    result = run("time,series,forecast\n" + rows + "01/13/2026,s,1\n", "--format", "jsonl")
+    assert json_lines(result.out)[0]["time"] == "2026-01-02T00:00:00" and "month first" in result.err
+
+
+def test_guesses_are_said_aloud(run):
+    russian = "series,forecast\nМосква,1\n".encode("cp1251")  # noqa: RUF001
+    assert "--encoding" in run(russian).err and "Москва" in run(russian, "--encoding", "cp1251").out
+    assert "newest first" in run(VARIANTS["newest first"]).err
+    assert "--order reversed" in streamcp("run", "-", stdin=VARIANTS["newest first"]).stderr
+    assert "time = Month, actual = Passengers" in run("Month,Passengers\n1949-01,112\n1949-02,118\n").err
+
+
+def test_a_table_is_written_in_one_notation(run):
+    assert run("shop;forecast;actual\na,b;1,5;NA\n").out.splitlines()[1] == '"a,b",1.5,NA,-inf,inf,,'
+
+
+@pytest.mark.parametrize(
+    ("text", "iso"),
+    {
+        "2026-03": "2026-03-01T00:00",
+        "3/2026": "2026-03-01T00:00",
+        "Mar-26": "2026-03-01T00:00",
+        "March 2026": "2026-03-01T00:00",
+        "2026 Q2": "2026-04-01T00:00",
+        "5-Mar-26": "2026-03-05T00:00",
+        " 2026-3-5 7:05 ": "2026-03-05T07:05",
+        "2026-03-05 12:00 UTC+01:00": "2026-03-05T11:00",
+        "March 5, 2026 1:00 PM EST": "2026-03-05T18:00",
+        "1772712000500": "2026-03-05T12:00:00.5",
+        **dict.fromkeys(
+            ["31/02/2026", "March 5", "10:30", "2026-03-05 12:00 CST", "1,5", "1e400", "2026-13"]
+        ),
+    }.items(),
+)
+def test_times(text, iso):
+    if iso is None:
+        with pytest.raises(Refused):
+            Times().read(text)
+    else:
+        assert Times().read(text)[1] == datetime.fromisoformat(iso + "Z").timestamp()
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    {
+        "(1,234.5)": -1234.5,
+        "\u22122,5": -2.5,
+        "1'234'567": 1234567,
+        "12.5%": 0.125,
+        "1,23,456.7": 123456.7,
+    }.items(),
+)
+def test_numbers(text, value):
+    assert Numbers().read("forecast", text) == value
+
+
+@pytest.mark.parametrize("blank", ["", "NA", "n/a", "NULL", "NaN", "#N/A"])
+def test_a_blank_actual_is_missing(run, blank):
+    assert "1 missing" in run(f"forecast,actual\n1,{blank}\n1,2\n").err
