@@ -14,7 +14,6 @@ from kafka import OffsetAndMetadata, TopicPartition
 import topics
 from broker import Broker, missing_tools
 from processes import Process, wait_for
-from streamcp_connectors.kafka import serve
 from streamcp_connectors.kafka.clients import Clients, close, partition_of
 
 from .measure import compare, show
@@ -70,10 +69,10 @@ def bare_loop(address, source, name, count):
     close(consumer, sender)
 
 
-def rate(action, count):
-    began = time.perf_counter()
-    action()
-    return count / (time.perf_counter() - began)
+def steady_rate(address, topic):
+    """From the output's timestamps, without the first and the last tenth."""
+    times = np.array([record.timestamp for record in topics.records(address, topic)])
+    return 0.8 * len(times) / (np.diff(np.quantile(times, [0.1, 0.9]))[0] / 1000)
 
 
 def worker(address, source, name, *flags):
@@ -82,28 +81,25 @@ def worker(address, source, name, *flags):
     )
 
 
-def throughput(address, count=200_000):
+def throughput(address, count=300_000):
     fill(address, "backlog", events(count, 100))
-    ours, bare = [], []
-    for turn in range(3):
-        bare += [rate(lambda n=f"bare{turn}": bare_loop(address, "backlog", n, count), count)]
-        ours += [rate(lambda n=f"ours{turn}": serve(address, "backlog", n, n, until_end=True), count)]
-    compare(
-        "records through a backlog", max(ours), "a bare transactional loop", max(bare), "/s", at_least=0.7
-    )
-    one, two = (shared_rate(address, f"shared{workers}", workers) for workers in (1, 2))
-    compare("the same with two workers", two, "with one", one, "/s")
+    bare, one, two = [], [], []
+    for turn in range(2):
+        bare_loop(address, "backlog", f"bare{turn}", count)
+        bare.append(steady_rate(address, f"bare{turn}"))
+        one.append(served_rate(address, f"one{turn}", 1))
+        two.append(served_rate(address, f"two{turn}", 2))
+    compare("records through a backlog", max(one), "a bare transactional loop", max(bare), "/s", at_least=0.7)
+    compare("the same with two workers", max(two), "with one", max(one), "/s")
 
 
-def shared_rate(address, name, workers):
-    """From the times of the output records, between the first and the last quarter."""
+def served_rate(address, name, workers):
     with ExitStack() as stack:
-        for each in [
+        running = [
             stack.enter_context(worker(address, "backlog", name, "--until-end")) for _ in range(workers)
-        ]:
-            assert each.wait(300) == 0, each.log
-    times = np.array([record.timestamp for record in topics.records(address, name)])
-    return len(times) / 2 / (np.diff(np.quantile(times, [0.25, 0.75]))[0] / 1000)
+        ]
+        assert all(each.wait(300) == 0 for each in running), [each.log for each in running]
+    return steady_rate(address, name)
 
 
 def latency(address, per_second=1000, seconds=20):

@@ -64,7 +64,7 @@ def require_enough_weight(tail: float, decay: float, window: int) -> None:
     """Refuse settings under which even a full bag could never outweigh the test point."""
     if not 0 < decay <= 1:
         raise ValueError(f"decay must be above 0 and at most 1, not {decay}")
-    needed = 1 / (tail * (1 + TOLERANCE))
+    needed = 1 / (max(tail, 1e-18) * (1 + TOLERANCE))
     problem = f"can never give a finite interval with {tail:g} in a tail"
     if decay < 1 and 1 / (1 - decay) <= needed * (1 + 1e-9):
         window_too = "" if window >= 7 * needed else f" with window={ceil(7 * needed)}"

@@ -57,6 +57,10 @@ def require(condition: object, otherwise: str) -> None:
         raise StateError(f"the state is damaged: {otherwise}")
 
 
+def require_counts(*counts: int) -> None:
+    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")
+
+
 def pack(values: Floats) -> bytes:
     return values.astype("<f8", copy=False).tobytes()
 

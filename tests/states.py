@@ -170,7 +170,10 @@ def use_river(models, steps):
     (regressor, classifier, forecaster), said = models, []
     for step in steps:
         x, earlier = {"a": noise(step)}, {"a": noise(step - 2)}
-        said += [regressor.predict_one(x, with_interval=True).upper, sorted(classifier.predict_one(x, with_set=True))]
+        said += [
+            regressor.predict_one(x, with_interval=True).upper,
+            sorted(classifier.predict_one(x, with_set=True)),
+        ]
         said += [each.upper for each in forecaster.forecast(2, with_interval=True)]
         regressor.learn_one(earlier, noise(step + 1))
         classifier.learn_one(earlier, noise(step - 2) + noise(step) > 0)

@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 import pytest
+from kafka.errors import KafkaError
 
 import chaos
 import topics
@@ -16,6 +17,7 @@ from broker import PASSWORD, USER, java
 from helpers import json_lines, noisy_csv, streamcp
 from processes import Process, fetch, wait_for
 from streamcp_connectors.kafka import serve
+from streamcp_connectors.kafka.clients import Clients, close
 
 pytestmark = pytest.mark.xdist_group("kafka")
 _numbers = count()
@@ -242,3 +244,21 @@ def test_the_monitors_show_a_worker_and_the_whole_output_topic(job):
         wait_for(lambda: fetch(monitor.url + "api/overview")["total"]["rejected"] == 2, "the stray record")
         monitor.terminate()
         assert monitor.wait(30) == 0
+
+
+def test_a_fenced_producer_stays_fenced(job):
+    topics.create(job.address, 1, job.output)
+    old, new = (Clients(job.address).producer(transactional_id=job.group) for _ in range(2))
+    old.init_transactions()
+    old.begin_transaction()
+    old.send(job.output, b'"old"').get(30)
+    new.init_transactions()
+    with pytest.raises(KafkaError):
+        old.send(job.output, b'"late"').get(30)
+    with pytest.raises(KafkaError, match=r"(?i)error state|epoch"):
+        old.begin_transaction()
+    new.begin_transaction()
+    new.send(job.output, b'"new"')
+    new.commit_transaction()
+    close(old, new)
+    wait_for(lambda: job.answers() == ["new"], "the commit", 20)

@@ -9,7 +9,7 @@ import msgspec
 
 from .._alarm import DriftAlarm
 from .._methods import METHODS
-from .._saving import StateError, reading_state, require, seal, unseal
+from .._saving import StateError, reading_state, require, require_counts, seal, unseal
 from .alerts import Alerts, Vigil
 from .catalogue import WITHOUT_PICKLE
 from .clock import Clock
@@ -89,6 +89,7 @@ def load(blob: bytes, settings: Settings) -> Engine:
         for name, each in saved.series.items():
             engine.series[name] = series = _load_series(each, settings)
             engine.waiting += series.waiting
+    require_counts(saved.evicted_series, saved.evicted_actuals)
     engine.evicted_series, engine.evicted_actuals = saved.evicted_series, saved.evicted_actuals
     engine.evicted = _checked(saved.evicted)
     return engine
@@ -113,6 +114,7 @@ def _listed(actuals: dict[Key, Known | float]) -> list[tuple[Key, Known]]:
 
 
 def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
+    require_counts(saved.memory, saved.expired_actuals)
     series = Series()
     series.tracks = {horizon: _load_track(track, settings) for horizon, track in saved.tracks.items()}
     series.pending = OrderedDict(
@@ -158,9 +160,8 @@ def _load_outlook(saved: _SavedOutlook, settings: Settings) -> Outlook:
         except Exception as error:
             raise StateError(f"its model cannot be unpickled: {type(error).__name__}: {error}") from error
     numbers = [*saved.memory.values, *saved.clock.gaps, saved.clock.instant or 0]
-    require(
-        all(abs(each) <= LARGEST for each in numbers) and 0 <= saved.steps < 2**62, "a value is out of range"
-    )
+    require(all(abs(each) <= LARGEST for each in numbers), "a value is out of range")
+    require_counts(saved.steps, saved.clears_in)
     outlook = Outlook(Model(inner, saved.memory))
     outlook.clock, outlook.ahead = saved.clock, deque(saved.ahead)
     outlook.steps, outlook.clears_in = saved.steps, saved.clears_in
@@ -190,6 +191,5 @@ def _load_track(saved: _SavedTrack, settings: Settings) -> Track:
 
 
 def _checked(tally: Tally) -> Tally:
-    counts = msgspec.structs.astuple(tally)[:-2]
-    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")
+    require_counts(*msgspec.structs.astuple(tally)[:-2])
     return tally

@@ -10,7 +10,7 @@ from streamcp import StateError
 from streamcp._engine import snapshot
 from streamcp._engine.core import Engine
 from streamcp._engine.settings import Settings
-from streamcp._saving import reading_state, require, seal, unseal
+from streamcp._saving import reading_state, require_counts, seal, unseal
 
 from ..errors import Failure
 from . import atomic
@@ -43,8 +43,8 @@ def decode(blob: bytes) -> StateFile:
         raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
     with reading_state():
         saved = msgspec.msgpack.decode(body, type=StateFile)
-    counts = (saved.cursor.records, saved.cursor.output_size) if saved.cursor else ()
-    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")
+    if saved.cursor:
+        require_counts(saved.cursor.records, saved.cursor.output_size)
     return saved
 
 

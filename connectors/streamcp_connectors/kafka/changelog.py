@@ -35,8 +35,10 @@ class Entry(NamedTuple):
             )
 
 
-def stored_records(consumer: Any, partition: Any, pulse: Callable[[], None] = lambda: None) -> Iterator[Any]:
-    """All that is committed to a partition."""
+def stored_records(
+    consumer: Any, partition: Any, pulse: Callable[[], None] = lambda: None, least_end: int = 0
+) -> Iterator[Any]:
+    """All that is committed to a partition. It waits for open transactions before `least_end` to end."""
     consumer.assign([partition])
     start, end = (
         consumer.beginning_offsets([partition])[partition],
@@ -45,7 +47,7 @@ def stored_records(consumer: Any, partition: Any, pulse: Callable[[], None] = la
     consumer.seek(partition, start)
     deadline = time.monotonic() + _PATIENCE
     # Transaction markers take offsets, so the last record does not tell where the end is.
-    while (consumer.position(partition, timeout_ms=1000) or 0) < end:
+    while (consumer.position(partition, timeout_ms=1000) or 0) < max(end, least_end):
         pulse()
         if records := consumer.poll(timeout_ms=10).get(partition):
             yield from records
@@ -55,20 +57,24 @@ def stored_records(consumer: Any, partition: Any, pulse: Callable[[], None] = la
 
 
 def latest_entries(records: Iterator[Any]) -> list[Entry]:
-    """The last snapshot and the journal after it. Raises `StateError` if any is lost."""
+    """The last snapshot and the journal after it. Raises `StateError` if any of that is lost."""
     entries: list[Entry] = []
     pieces: list[bytes] = []
+    fault = None
     for record in records:
         match = _KEY.fullmatch(record.key or b"")
         require(match and record.value, f"the record at offset {record.offset} is not streamcp's")
         assert match
         kind, (number, piece, count) = match[1].decode(), map(int, match.groups()[1:])
-        follows = kind == SNAPSHOT or (entries and number == entries[-1].number + 1)
-        require(follows and piece == len(pieces), f"records before offset {record.offset} are lost")
+        if kind == SNAPSHOT and piece == 0:  # what came before may have been deleted while it was being read
+            entries, pieces, fault = [], [], None
+        follows = number == entries[-1].number + 1 if entries else kind == SNAPSHOT
+        if not (fault or (follows and piece == len(pieces))):
+            after = f"entry {entries[-1].number}" if entries else "no snapshot"
+            fault = f"entry {number} at offset {record.offset} comes after {after}, so records are lost"
         pieces.append(record.value)
         if len(pieces) == count:
-            entries = [] if kind == SNAPSHOT else entries
             entries.append(Entry(kind, number, b"".join(pieces)))
             pieces = []
-    require(not pieces, "its last records are lost")
+    require(not (fault or pieces), fault or "its last records are lost")
     return entries

@@ -81,10 +81,16 @@ class Clients:
         return self._open(KafkaAdminClient)
 
     def consumer(self, **own: Any) -> Any:
-        return self._open(KafkaConsumer, enable_auto_commit=False, isolation_level="read_committed", **own)
+        return self._open(
+            KafkaConsumer, **{"enable_auto_commit": False, "isolation_level": "read_committed"} | own
+        )
 
     def producer(self, **own: Any) -> Any:
-        return self._open(KafkaProducer, **own)
+        producer = self._open(KafkaProducer, **own)
+        if "transactional_id" in own:
+            # Once fenced, the client would take a new epoch by itself, from under the partition's new owner.
+            producer._transaction_manager._supports_epoch_bump = lambda: False
+        return producer
 
     @contextmanager
     def explaining(self) -> Iterator[None]:

@@ -120,14 +120,7 @@ class Lane(threading.Thread):
         self._producer = plan.clients.producer(transactional_id=f"{plan.topics.state}-{self.partition}")
         self._pulse()
         self._producer.init_transactions()
-        reader = plan.clients.consumer(max_partition_fetch_bytes=1 << 23)
-        try:
-            stored = changelog.stored_records(
-                reader, TopicPartition(plan.topics.state, self.partition), self._pulse
-            )
-            entries = changelog.latest_entries(stored)
-        finally:
-            close(reader)
+        entries = self._stored_entries()
         self._blocked_since = None
         for entry in entries:
             self._owned.restore(entry, plan.settings)
@@ -137,6 +130,18 @@ class Lane(threading.Thread):
         self.offsets = dict(self._owned.offsets)
         series, seconds = len(self._owned.engine.series), time.monotonic() - began
         log.info(f"Partition {self.partition} is ready: {series:,} series restored in {seconds:.1f} s.")
+
+    def _stored_entries(self) -> list[changelog.Entry]:
+        clients, stored = self._plan.clients, TopicPartition(self._plan.topics.state, self.partition)
+        reader = uncommitted = None
+        try:
+            # To the very end: the last owner's final transaction must be seen, even if its marker is late.
+            uncommitted = clients.consumer(isolation_level="read_uncommitted")
+            end = uncommitted.end_offsets([stored])[stored]
+            reader = clients.consumer(max_partition_fetch_bytes=1 << 23)
+            return changelog.latest_entries(changelog.stored_records(reader, stored, self._pulse, end))
+        finally:
+            close(reader, uncommitted)
 
     def _answer_some(self) -> None:
         began, inbox = time.monotonic(), self._inbox
@@ -173,7 +178,7 @@ class Lane(threading.Thread):
         producer.send_offsets_to_transaction(positions, self._plan.group)
         producer.commit_transaction()
         self.offsets, self.commits = offsets, self.commits + 1
-        if entry.kind == changelog.SNAPSHOT and entry.number > 1:
+        if entry.kind == changelog.SNAPSHOT and stored[0].value.offset > 0:  # -1 would delete everything
             self._trim(stored[0].value.offset)
         self._blocked_since = None
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import msgspec
@@ -78,9 +80,20 @@ def serve(
         progress.committed,
         monitor._board if monitor else None,
     )
-    with plan.clients.explaining():
+    with plan.clients.explaining(), _collecting_seldom():
         _supervise(plan, stop or threading.Event())
     return dict(progress.counts)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A transaction holds thousands of the client's futures, and Python would scan them again and again."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _prepare(plan: Plan) -> None:

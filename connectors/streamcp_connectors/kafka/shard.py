@@ -10,12 +10,13 @@ from msgspec.structs import astuple, replace
 
 from streamcp._engine import snapshot
 from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert, Event, Label, Output, Refused
+from streamcp._engine.events import LARGEST, Alert, Event, Label, Output, Refused
 from streamcp._engine.settings import LIMITS, Settings
-from streamcp._saving import reading_state, require, seal, unseal
+from streamcp._saving import reading_state, require, require_counts, seal, unseal
 
 from ..parsing.fields import series_name
 from ..parsing.json_events import JsonEvents, rejection
+from ..parsing.limits import HORIZON
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
 
@@ -39,6 +40,21 @@ class _Journal(msgspec.Struct):
     events: list[_Row]
 
 
+def _allowance_after(blob: bytes) -> int:
+    return max(len(blob) * 2 // 3, _LEAST_JOURNAL)
+
+
+def _event_in(row: _Row) -> Event:
+    event = Event(*row)
+    edges = event.forecast if isinstance(event.forecast, tuple) else (event.forecast,)
+    in_range = not any(abs(each or 0) > LARGEST for each in (*edges, event.actual, event.scale))
+    require(
+        in_range and 0 < event.horizon <= HORIZON and abs(event.instant or 0) < 2**63,
+        "an event is out of range",
+    )
+    return event
+
+
 class Shard:
     def __init__(self, settings: Settings, parser: JsonEvents, partitions: int) -> None:
         self.engine = Engine(settings)
@@ -48,7 +64,7 @@ class Shard:
         self._events: list[Any] = []
         self._input_bytes = 0
         self._number = 0
-        # A snapshot is due after as much input as the last one's size, which bounds writes and restores.
+        # Bytes of input until a snapshot is due. It bounds both state writes and the time of a restore.
         self._allowance = 0
         self.journalled = False
 
@@ -75,7 +91,7 @@ class Shard:
         if self.journalled:
             return Entry(JOURNAL, self._number, seal(JOURNAL, journal))
         blob = seal(SNAPSHOT, _Snapshot(self.offsets, snapshot.save(self.engine), self._streaks))
-        self._allowance = max(len(blob), _LEAST_JOURNAL)
+        self._allowance = _allowance_after(blob)
         return Entry(SNAPSHOT, self._number, blob)
 
     def restore(self, entry: Entry, ours: Settings) -> None:
@@ -90,13 +106,15 @@ class Shard:
                 # The journal must meet the limits that it met the first time.
                 limits = {name: getattr(then, name) for name in LIMITS}
                 self.engine = snapshot.load(saved.engine, replace(ours, **limits))
+                require_counts(*saved.offsets.values(), *(streak + 1 for streak in saved.streaks.values()))
                 self.offsets, self._streaks = saved.offsets, saved.streaks
-                self._allowance = max(len(entry.blob), _LEAST_JOURNAL)
+                self._allowance = _allowance_after(entry.blob)
                 return
             journal = msgspec.msgpack.decode(body, type=_Journal)
             for row in journal.events:
                 with suppress(Refused):
-                    self._apply(Event(*row), None)
+                    self._apply(_event_in(row), None)
+            require_counts(journal.input_bytes, *journal.offsets.values())
             self.offsets = journal.offsets
             self._allowance -= journal.input_bytes + 100
 

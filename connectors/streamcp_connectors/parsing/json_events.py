@@ -4,16 +4,31 @@ from __future__ import annotations
 
 import json
 from functools import lru_cache
-from typing import Any
+from math import nan
+from typing import Annotated, Any
 
 import msgspec
 
 from streamcp._engine.events import LARGEST, Event, Refused, Rejected
 
 from . import limits
-from .fields import Fields, text_of, writable
+from .fields import Fields, series_name, text_of, writable
 from .names import Names
 
+_Value = Annotated[float, msgspec.Meta(ge=-LARGEST, le=LARGEST)]
+
+
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """Most events are like this, and are decoded and checked in one step."""
+
+    series: str = ""
+    time: str | int | float | None = None
+    forecast: _Value | None = None
+    actual: _Value | msgspec.UnsetType | None = msgspec.UNSET
+    horizon: Annotated[int, msgspec.Meta(ge=1, le=limits.HORIZON)] = 1
+
+
+_decode_usual = msgspec.json.Decoder(_Usual).decode
 _decode = msgspec.json.Decoder().decode
 _MOST_KEYS_CACHED = 64
 
@@ -53,9 +68,21 @@ class JsonEvents:
     def __init__(self, names: Names, fields: Fields) -> None:
         self._names = names
         self._fields = fields
+        self._has_usual_names = not (names.chosen or names.features)
         self._roles_of = lru_cache(maxsize=64)(names.assign)
 
     def parse(self, raw: str | bytes) -> Event:
+        if self._has_usual_names and len(raw) < limits.NAME_LENGTH:
+            try:
+                usual = _decode_usual(raw)
+                time, instant = self._fields.times.read(usual.time)
+            except ValueError:
+                pass
+            else:
+                actual = (
+                    None if usual.actual is msgspec.UNSET else nan if usual.actual is None else usual.actual
+                )
+                return Event(series_name(usual.series), time, instant, usual.forecast, actual, usual.horizon)
         record = decode_object(raw)
         roles = (
             self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
