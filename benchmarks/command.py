@@ -2,13 +2,12 @@
 
 import csv
 import os
+import random
 import subprocess
 import sys
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
-
-import numpy as np
 
 from .measure import compare, fastest, seconds, show
 
@@ -16,10 +15,11 @@ COMMAND = Path(sys.executable).with_name("streamcp")
 
 
 def write_rows(path, rows, series):
-    values, start = np.random.default_rng(0).normal(100, 10, size=(rows, 2)).tolist(), datetime(2026, 1, 1)
+    noise, start = random.Random(0), datetime(2026, 1, 1)
     with open(path, "w") as file:
         print("series,time,forecast,actual", file=file)
-        for row, (forecast, actual) in enumerate(values):
+        for row in range(rows):
+            forecast, actual = noise.gauss(100, 10), noise.gauss(100, 10)
             time = (start + timedelta(minutes=row // series)).isoformat()
             print(f"s{row % series},{time},{forecast:.3f},{actual:.3f}", file=file)
     return path

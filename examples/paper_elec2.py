@@ -31,8 +31,8 @@ if __name__ == "__main__":
     data = np.genfromtxt(sys.argv[1], delimiter=",", names=True)
     features = np.column_stack([data[name] for name in ("nswprice", "nswdemand", "vicprice", "vicdemand")])
     for name, method in METHODS.items():
-        # The swap is random, and moves the mean width by 4% through one outlier, so it is drawn ten times.
-        seeds = range(10 if "weighted_fit" in method else 1)
+        # The swap is random, and moves the mean width by 4% through one outlier, so it is drawn five times.
+        seeds = range(5 if "weighted_fit" in method else 1)
         runs = [coverage_and_width(features, data["transfer"], seed, **method) for seed in seeds]
         coverage, width = np.mean(runs, axis=0)
         print(f"{name:12} coverage {coverage:.3f}  width {width:.3f}")

@@ -23,7 +23,7 @@ def trial(setting, seed):
 
 
 if __name__ == "__main__":
-    trials = int(sys.argv[1]) if sys.argv[1:] else 200
+    trials = int(sys.argv[1]) if sys.argv[1:] else 40
     with ProcessPoolExecutor() as pool:
         for setting in COEFFICIENTS:
             means = np.mean(list(pool.map(trial, [setting] * trials, range(trials))), axis=0)

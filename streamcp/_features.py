@@ -135,7 +135,9 @@ class Rows:
     def latest(self, count: int) -> Floats:
         """At most so many, oldest first."""
         count = min(count, self.count, self.window)
-        return self.array[np.arange(self.count - count, self.count) % self.window]
+        end = (self.count - 1) % self.window + 1 if count else 0
+        wrapped = self.array[len(self.array) - max(count - end, 0) :]
+        return np.concatenate((wrapped, self.array[max(end - count, 0) : end]))
 
     def save(self) -> SavedRows:
         return SavedRows(self.count, self.array.shape[1], pack(self.array[: self.count]))

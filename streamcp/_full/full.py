@@ -99,7 +99,7 @@ class FullCP(Saveable):
         features = np.concatenate((self._features.latest(self.window), [vector]))
         features[np.isnan(features)] = 0
         targets, ratios = self._targets.latest(self.window).reshape(-1, 2).T
-        recency = self.decay ** np.arange(len(targets), -1.0, -1)
+        recency = np.exp(np.log(self.decay) * np.arange(len(targets), -1.0, -1))
         tags = recency if self.weighted_fit else np.ones(len(recency))
         order, weights = self._swapped(recency), recency * np.append(ratios, ratio)
         if self.algorithm and candidates is not None:
@@ -151,8 +151,8 @@ class FullCP(Saveable):
         if self.intercept:
             features = np.column_stack((features - features.mean(axis=0), np.ones(len(features))))
             penalties = np.append(penalties, 0.0)
-        offsets, slopes = linear.residual_lines(features, targets, tags, penalties)
-        return linear.spans(offsets, slopes, weights, np.abs(targets).max(initial=0))
+        lines = linear.residual_lines(features, targets, tags, penalties)
+        return linear.Spans(lines, weights, np.abs(targets).max(initial=0))
 
     def _functions(self) -> dict[str, Any]:
         return {name: given for name in ("ratio", "algorithm") if (given := getattr(self, name))}
