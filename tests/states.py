@@ -9,12 +9,14 @@ from types import SimpleNamespace
 import msgspec
 import numpy as np
 
+import plain_models
 import streamcp
 from streamcp._engine import snapshot
 from streamcp._engine.core import Engine
 from streamcp._engine.events import Refused
 from streamcp._engine.settings import Settings
 from streamcp._saving import FORMAT_VERSION
+from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
 from streamcp_connectors.files import state_file
 from streamcp_connectors.kafka.changelog import JOURNAL, SNAPSHOT, Entry
 from streamcp_connectors.kafka.shard import Shard
@@ -144,7 +146,6 @@ def go_on(name, blobs):
 
 
 def leaves(said):
-    """As a flat list, which `pytest.approx` can compare."""
     said = msgspec.to_builtins(said, enc_hook=np.generic.item)
     members = said.values() if isinstance(said, dict) else said
     return (
@@ -155,14 +156,10 @@ def leaves(said):
 
 
 def river_models():
-    from river import linear_model, naive_bayes, time_series
-
-    from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
-
     return [
-        ConformalRegressor(linear_model.LinearRegression(), 0.8, 40),
-        ConformalClassifier(naive_bayes.GaussianNB(), 0.8, 40),
-        ConformalForecaster(time_series.HoltWinters(alpha=0.5), 0.8, 40, horizon=2),
+        ConformalRegressor(plain_models.Regressor(), 0.8, 40),
+        ConformalClassifier(plain_models.Classifier(), 0.8, 40),
+        ConformalForecaster(plain_models.Forecaster(), 0.8, 40, horizon=2),
     ]
 
 

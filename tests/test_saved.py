@@ -20,4 +20,5 @@ def test_every_sample_of_a_format_goes_on_as_it_did(version):
             ours = states.use_river(pickle.loads(blobs[name]), range(120, 160))
         else:
             ours = states.go_on(name, blobs)
-        assert states.leaves(ours) == pytest.approx(said, rel=1e-6, nan_ok=True), name
+        then = [pytest.approx(each, nan_ok=True) if type(each) is float else each for each in said]
+        assert states.leaves(ours) == then, name

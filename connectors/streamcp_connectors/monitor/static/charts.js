@@ -118,7 +118,8 @@ function drawCharts(data) {
   const [settled, open] = [rowsOf(data.outcomes, place), rowsOf(data.open, place)];
   const instants = [...settled, ...open].map((row) => row.instant);
   const [first, last] = [Math.min(...instants), Math.max(...instants)];
-  const xaxis = last > first ? { range: [first - (last - first) / 100, last + (last - first) / 100].map(place) } : {};
+  const margin = (last - first) / 100 || (data.dated ? 86400 : 1);
+  const xaxis = instants.length ? { range: [first - margin, last + margin].map(place) } : {};
   const marks = (labelled) => ({ ...alertMarks(data.alerts, settled, place, labelled), xaxis: { ...xaxis } });
   drawBand(settled, open, marks($("band").clientWidth > 600));
   drawRolling(settled, data.row.level, marks(false));

@@ -34,8 +34,8 @@ function showDetail(data, series) {
     $("figures"),
     tile("Recent coverage", percent(row.recent_coverage), row.level && `last ${row.recent}, target ${target(row.level)}`),
     tile("Coverage", percent(row.coverage), `${count(row.covered)} of ${count(row.settled)}`),
-    tile("Width", latestWidth(row), `mean ${size(row.width)}`),
-    tile("Interval score", size(row.interval_score), "mean; lower is better"),
+    tile("Width", latestWidth(row), row.width !== null && `mean ${size(row.width)}`),
+    tile("Interval score", size(row.interval_score), "lower is better"),
     tile("Pending", count(row.pending), "await their actuals"),
     tile("Rejected", count(row.rejected), "bad inputs"),
   );

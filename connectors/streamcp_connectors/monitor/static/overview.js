@@ -1,6 +1,7 @@
 // All series, worst first.
 
 const PAGE = 100;
+const COUNTED = { alert: "with an alert", low: "with low coverage", "no-data": "with no intervals" };
 
 // From 30 points under the target to 100%: the target, the band that chance allows, and a dot.
 function gauge(row) {
@@ -56,7 +57,7 @@ function showOverview(data, offset) {
   const present = Object.keys(STATUSES).filter((status) => data.statuses[status]);
   document.title = `${data.in_trouble ? `(${data.in_trouble}) ` : ""}streamcp`;
   fill($("verdict"), verdict(data));
-  fill($("breakdown"), present.map((each) => `${count(data.statuses[each])} ${each === "alert" ? "with an alert" : STATUSES[each][1].toLowerCase()}`).join(" · "));
+  fill($("breakdown"), present.map((each) => `${count(data.statuses[each])} ${COUNTED[each] ?? STATUSES[each][1].toLowerCase()}`).join(" · "));
   fill(
     $("totals"),
     tile("Coverage", percent(total.coverage), levels.length === 1 ? `target ${target(levels[0])}` : "of all outcomes"),
