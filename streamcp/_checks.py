@@ -15,6 +15,8 @@ Time: TypeAlias = float | date | np.datetime64
 Duration: TypeAlias = float | str | timedelta | np.timedelta64
 
 MAX_WINDOW = 100_000_000
+MAX_HORIZONS = 1000
+LARGEST = 1e150  # with values and scales within this factor of 1, no score overflows
 _SECONDS = {"ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_557_600}
 _DURATION = re.compile(rf"\s*(\d+\.?\d*|\.\d+)\s*({'|'.join(_SECONDS)}|D|H|W|Y)\s*")
 _EPOCH = datetime(1970, 1, 1)

@@ -10,12 +10,12 @@ import msgspec
 import numpy as np
 
 from . import _checks as checks
+from ._checks import LARGEST
 from ._kernels.jit import Floats
 from ._saving import pack, require
 
 MAX_COLUMNS = 256
 MAX_CATEGORIES = 16
-_LARGEST = 1e150
 _OTHER = "\0other"
 
 
@@ -39,7 +39,7 @@ class Columns:
         """A missing number is NaN. A bad value raises ValueError before any column is added."""
         vector, numbers, unusual = self.blank.copy(), self._numbers, []
         for name, value in _named(x):
-            if type(value) is float and name in numbers and -_LARGEST <= value <= _LARGEST:
+            if type(value) is float and name in numbers and -LARGEST <= value <= LARGEST:
                 vector[numbers[name]] = value
             elif value is not None:
                 unusual.append((str(name), _checked(name, value)))
@@ -92,13 +92,13 @@ def _checked(name: object, value: Any) -> float | str:
         raise ValueError(
             f"feature {name!r:.60} must be a number, a date or text, not {value!r:.60}"
         ) from None
-    if abs(number) > _LARGEST:
-        raise ValueError(f"feature {name!r:.60} must be finite and within ±{_LARGEST:g}, not {number}")
+    if abs(number) > LARGEST:
+        raise ValueError(f"feature {name!r:.60} must be finite and within ±{LARGEST:g}, not {number}")
     return number
 
 
 def require_vectors(values: Floats) -> None:
-    require(not (np.abs(values) > _LARGEST).any(), "a feature is out of range")
+    require(not (np.abs(values) > LARGEST).any(), "a feature is out of range")
 
 
 class SavedRows(msgspec.Struct):

@@ -19,6 +19,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _checks as checks
+from ._ranks import conforms, share
 
 __all__ = ["Recipe", "generalized_wcp"]
 
@@ -48,10 +49,10 @@ class Recipe:
     normalize
         False takes Q as a measure, whose masses count as they stand (section 5.2).
     draw
-        `draw(u, rng)` gives one ordering from Q, for Monte Carlo, or from R if `log_r` is given. By default
-        R is uniform.
-    log_r
-        `log_r(z, u)`: the log of the proposal's mass, up to a constant, for importance sampling.
+        `draw(u, rng)` gives one ordering: from Q, for Monte Carlo, or else from the proposal of
+        `log_proposal`. By default the proposal is uniform.
+    log_proposal
+        `log_proposal(z, u)`: the log of the proposal's mass, up to a constant, for importance sampling.
     """
 
     score: _OfOrdering
@@ -61,13 +62,13 @@ class Recipe:
     support: Callable[[Any], Iterable[_Data]] | None = None
     normalize: bool = True
     draw: Callable[[Any, np.random.Generator], _Data] | None = None
-    log_r: _OfOrdering | None = None
+    log_proposal: _OfOrdering | None = None
 
     def __post_init__(self) -> None:
         if not (self.normalize or self.log_q):
             raise ValueError("normalize=False needs log_q, for the mass of each ordering")
-        if self.log_r and not self.draw:
-            raise ValueError("log_r needs draw, which samples from that proposal")
+        if self.log_proposal and not self.draw:
+            raise ValueError("log_proposal needs draw, which samples from that proposal")
 
     def p_value(self, z: Iterable[Any], *, samples: int | None = None, seed: int | None = None) -> float:
         """Q's mass on the orderings that score at least as high as `z`: all of them, or so many `samples`."""
@@ -82,10 +83,12 @@ class Recipe:
         if np.isnan(observed := self.score(z, u)) or np.isnan(scores).any():
             raise ValueError("score returned NaN")
         if not -inf < logs.max() < inf:
-            raise ValueError("log_q and log_r must not be NaN or infinite, and some ordering must have mass")
+            raise ValueError(
+                "log_q and log_proposal must not be NaN or infinite, and some ordering must have mass"
+            )
         masses = np.exp(logs - logs.max() * self.normalize)
         as_extreme = (scores >= observed) | np.isclose(scores, observed, rtol=_TIED, atol=0)
-        return float(f"{masses[as_extreme].sum() / (masses.sum() if self.normalize else 1):.13g}")
+        return share(masses[as_extreme].sum(), masses.sum() if self.normalize else 1)
 
     def prediction_set(
         self,
@@ -99,7 +102,11 @@ class Recipe:
     ) -> list[Any]:
         """The candidates y for which the point (x, y), put after `data`, has a p-value above alpha."""
         data, alpha, seed = tuple(data), checks.probability("alpha", alpha), checks.seed(seed)
-        return [y for y in candidates if self.p_value((*data, (x, y)), samples=samples, seed=seed) > alpha]
+        return [
+            y
+            for y in candidates
+            if conforms(self.p_value((*data, (x, y)), samples=samples, seed=seed), alpha)
+        ]
 
     def _enumerated(self, z: _Data, u: Any) -> Iterator[tuple[_Data, float]]:
         if not self.support and len(z) > _MOST_ENUMERATED:
@@ -116,12 +123,12 @@ class Recipe:
         """The observed ordering counts as one of the draws, which is what keeps the p-value valid."""
         if not self.normalize:
             raise ValueError("sampling is self-normalised, so it cannot be used with normalize=False")
-        from_q = self.draw and not self.log_r
+        from_q = self.draw and not self.log_proposal
         support = list(self.support(u)) if self.support and not self.draw else None
         each = z
         for _ in range(checks.count("samples", samples) + 1):
             log_q = self.log_q(each, u) if self.log_q and not from_q else 0.0
-            yield each, log_q - (self.log_r(each, u) if self.log_r else 0.0)
+            yield each, log_q - (self.log_proposal(each, u) if self.log_proposal else 0.0)
             if self.draw:
                 each = self.draw(u, rng)
             else:
@@ -150,6 +157,9 @@ def generalized_wcp(
     `log_proposal(z)` are a proposal for importance sampling, which is otherwise uniform.
     """
 
+    if (draw is None) != (log_proposal is None):
+        raise ValueError("draw and log_proposal must come together")
+
     def score_of_last(z: _Data, u: tuple[_Data, dict[int, tuple[Any, float]]]) -> float:
         if not symmetric:
             return score(z[-1], z)
@@ -163,5 +173,5 @@ def generalized_wcp(
         information=lambda z, rng: (z, {}),
         log_q=lambda z, u: log_density(z),
         draw=None if draw is None else lambda u, rng: draw(u[0], rng),
-        log_r=None if log_proposal is None else lambda z, u: log_proposal(z),
+        log_proposal=None if log_proposal is None else lambda z, u: log_proposal(z),
     )

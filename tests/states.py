@@ -18,6 +18,7 @@ from streamcp._engine.settings import Settings
 from streamcp._saving import FORMAT_VERSION
 from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
 from streamcp_connectors.files import state_file
+from streamcp_connectors.files.cursor import Cursor
 from streamcp_connectors.kafka.changelog import JOURNAL, SNAPSHOT, Entry
 from streamcp_connectors.kafka.shard import Shard
 from streamcp_connectors.parsing.fields import Fields
@@ -119,7 +120,7 @@ def make_all():
         made[name] = saved.to_bytes()
     for name, settings in ENGINES.items():
         drive(engine := Engine(settings), range(120))
-        made[name] = state_file.encode(engine, state_file.Cursor(480, 9, 9, b"out.csv", 9))
+        made[name] = state_file.encode(engine, Cursor(480, 9, 9, False, b"out.csv", 9))
     shard = new_shard()
     for kind, steps in ((SNAPSHOT, range(110)), (JOURNAL, range(110, 120))):
         consume(shard, steps)

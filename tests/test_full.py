@@ -128,3 +128,17 @@ def test_saved_state_goes_on_the_same_and_bad_values_change_nothing():
     assert len({tuple(each.predict([0, 1]).intervals for _ in range(9)) for each in copies}) == 1
     with pytest.raises(streamcp.StateError, match="ratio=f"):
         streamcp.from_bytes(blob)
+
+
+def test_an_offset_in_the_targets_only_moves_the_set():
+    rng = np.random.default_rng(0)
+    features, targets = rng.normal(size=(99, 2)), rng.normal(size=99)
+    near, far = (taught(FullCP(), features, targets + offset).predict([0, 0]) for offset in (0, 1e12))
+    assert (far.lower - 1e12, far.upper - 1e12) == pytest.approx((near.lower, near.upper), abs=0.01)
+
+
+def test_an_alpha_with_no_short_decimal_moves_no_rank():
+    data = [((), y) for y in (1, 2, 3, 4, 5)]
+    answer = taught(FullCP(1 / 6, intercept=False), *zip(*data, strict=True)).predict(())
+    kept = Recipe(lambda z, u: abs(z[-1][1])).prediction_set(data, (), [5, 6], 1 / 6)
+    assert kept == [y for y in (5, 6) if y in answer] == [5]

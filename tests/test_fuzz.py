@@ -99,6 +99,7 @@ ODD = [
     "1/2/26",
     "Mar-26",
     "\ud800",
+    "2026-01-01\ud80010:00",
 ]
 scalars = st.one_of(
     st.integers(1, 4),

@@ -14,9 +14,12 @@ from scipy.stats import binom
 import streamcp
 from helpers import ROOT, as_lines
 from processes import Process, fetch, wait_for
-from streamcp._engine.events import Answer, outcome_of
+from streamcp._engine.core import Engine
+from streamcp._engine.events import Answer, Event, outcome_of
+from streamcp._engine.settings import Settings
 from streamcp_connectors.monitor import Monitor, board
 from streamcp_connectors.monitor.verdict import chance_band
+from streamcp_connectors.monitor.views import Views
 
 
 @pytest.fixture
@@ -146,3 +149,12 @@ def test_a_resumed_run_shows_what_its_state_holds(run, tmp_path):
     with Process("run", "-", "--state", tmp_path / "s", "--method", "split", "--monitor", 0) as running:
         (row,) = wait_for(lambda: fetch(running.url + "api/overview")["rows"], "the saved series")
     assert (row["settled"], row["pending"], row["status"]) == (50, 1, "undercovering")
+
+
+def test_a_partition_that_leaves_and_returns_is_counted_once():
+    engine, shown = Engine(Settings()), board.Board()
+    shown.take(engine.process(Event("a", forecast=0.0, actual=1.0)), partition=3)
+    shown.release(3)
+    assert not shown.series
+    shown.adopt(engine, 3)
+    assert Views(shown).overview()["total"]["settled"] == 1

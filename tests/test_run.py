@@ -117,3 +117,12 @@ def test_an_interrupted_file_resumes_where_it_stopped(run, tmp_path):
     assert job.returncode == 128 + signal.SIGTERM
     assert "Resuming after row" in run(None, *flags).err
     assert output.read_text() == whole
+
+
+def test_a_mended_file_goes_on_without_learning_a_row_twice(run, monkeypatch):
+    monkeypatch.setattr("streamcp_connectors.files.job.SAVE_EVERY", 0)
+    text, flags = noisy_csv(9000), ["--strict", "--state", "state"]
+    assert run(text + "s0,9000,oops,1\n", *flags).status == 1
+    assert "has changed within" in run(text.replace("s0,7,10,", "s0,7,11,"), *flags).err
+    assert "9,001 answered" in run(text + "s0,9000,10,1\n", *flags).err
+    assert "learnt twice" in run(None, *flags).err

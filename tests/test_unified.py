@@ -121,7 +121,7 @@ def test_sampling_approaches_the_exact_p_value():
         Recipe(size_of_last, log_q=log_q),
         Recipe(size_of_last, log_q=log_q, support=lambda u: [swapped(u, k) for k in range(7)]),
         Recipe(size_of_last, log_q=log_q, draw=draw(masses)),
-        Recipe(size_of_last, log_q=log_q, draw=draw(masses**2), log_r=lambda z, u: 2 * log_q(z, u)),
+        Recipe(size_of_last, log_q=log_q, draw=draw(masses**2), log_proposal=lambda z, u: 2 * log_q(z, u)),
     ):
         assert 0.1 < (exact := recipe.p_value(z)) < 0.9
         assert recipe.p_value(z, samples=4000, seed=0) == pytest.approx(exact, abs=0.03)

@@ -197,3 +197,44 @@ def test_numbers(text, value):
 @pytest.mark.parametrize("blank", ["", "NA", "n/a", "NULL", "NaN", "#N/A"])
 def test_a_blank_actual_is_missing(run, blank):
     assert "1 missing" in run(f"forecast,actual\n1,{blank}\n1,2\n").err
+
+
+def test_a_file_that_starts_on_the_first_of_january_is_read_whole(run):
+    rows = "".join(f"{day:02}/01/2026,s{n},1\n" for day in (1, 2, 13) for n in range(1100))
+    assert "3,300 answered" in run("date,series,forecast\n" + rows).err
+
+
+def test_whole_numbers_settle_no_decimal_mark(run):
+    result = run("forecast\tactual\n" + "1\t2\n" * 1100 + "1,250\t2\n2,5\t2\n")
+    assert "line 1102: '1,250' could be" in result.err and result.out.splitlines()[-1].startswith("2.5,2,")
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (["12.2025", "01.2026"], ["2025-12", "2026-01"]),
+        (["20260131", "20260201"], ["2026-01-31", "2026-02-01"]),
+        (["20260100", "20260101"], [20260100, 20260101]),
+    ],
+)
+def test_the_first_time_tells_whether_digits_are_dates(run, times, expected):
+    result = run("time,forecast\n" + "".join(f"{time},1\n" for time in times), "--format", "jsonl")
+    assert [each["time"] for each in json_lines(result.out)] == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "flag"),
+    [
+        ("id,date,forecast\na,2026-01-01,1\na,2026-01-02,1\n", "--series id"),
+        ("date,time,forecast\n2026-01-01,7,1\n", "--time"),
+        ("date,forecast\n26-01-02,1\n", "--date-order ymd"),
+    ],
+)
+def test_columns_that_could_mean_two_things_are_refused(run, content, flag):
+    result = run(content)
+    assert result.status == 2 and flag in result.err
+
+
+@pytest.mark.parametrize("top", ["Date,2026-03-01\ntime,", "Date,today\n\ntime,", "# time,"])
+def test_the_real_header_is_found(run, top):
+    assert "1 answered, 1 settled" in run(top + "forecast,actual\n1,2,3\n").err

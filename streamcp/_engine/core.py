@@ -8,12 +8,13 @@ from math import isnan
 
 from msgspec.structs import replace
 
+from .._checks import MAX_HORIZONS
 from . import catalogue
 from .events import Alert, Event, Outcome, Output, Refused
 from .model import Model, X
 from .outlook import Outlook
 from .series import Series
-from .settings import MAX_HORIZONS, Settings
+from .settings import Settings
 from .tally import Tally, combined
 from .track import Track
 

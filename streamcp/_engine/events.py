@@ -11,8 +11,6 @@ from .._interval import Band
 Label: TypeAlias = str | int | float | None  # a time or an id, as the user wrote it
 Key: TypeAlias = str | float  # an id, or else an instant
 
-LARGEST = 1e150  # with values and scales within this factor of 1, no score overflows
-
 
 class Refused(ValueError):
     """An input that cannot be used. It has changed nothing."""

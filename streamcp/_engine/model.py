@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from .events import LARGEST, Label, Refused
+from .._checks import LARGEST
+from .events import Label, Refused
 from .forecaster import DefaultForecaster
 
 X: TypeAlias = dict[str, Any] | None

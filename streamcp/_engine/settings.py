@@ -16,7 +16,6 @@ from . import catalogue
 from .events import Event
 
 _COMMON = ("alpha", "score", "floor", "ceiling")
-MAX_HORIZONS = 1000
 _LEAST_SECONDS = 3600
 LIMITS = ("max_series", "max_pending", "max_pending_total")
 
@@ -67,7 +66,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             if getattr(self, name, None) is not None and self.method not in users:
                 raise ValueError(f"{flag(name)} is for --method {' or '.join(users)}, not {self.method}")
         if self.horizon is not None:
-            checks.count("--horizon", self.horizon, MAX_HORIZONS)
+            checks.count("--horizon", self.horizon, checks.MAX_HORIZONS)
         self.calibrator()
 
     def calibrator(self) -> Calibrator:

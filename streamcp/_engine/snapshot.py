@@ -8,13 +8,14 @@ from collections import OrderedDict, deque
 import msgspec
 
 from .._alarm import DriftAlarm
+from .._checks import LARGEST
 from .._methods import METHODS
 from .._saving import StateError, reading_state, require, require_counts, seal, unseal
 from .alerts import Alerts, Vigil
 from .catalogue import WITHOUT_PICKLE
 from .clock import Clock
 from .core import Engine
-from .events import LARGEST, Key
+from .events import Key
 from .forecaster import DefaultForecaster
 from .model import Memory, Model
 from .outlook import Outlook

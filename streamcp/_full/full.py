@@ -85,6 +85,8 @@ class FullCP(Saveable):
         self.ridge, self.decay = checks.weight("ridge", ridge), checks.number("decay", decay)
         require_enough_weight(self.alpha, self.decay, self.window)
         self.intercept, self.weighted_fit = bool(intercept), bool(weighted_fit)
+        if not all(each is None or callable(each) for each in (ratio, algorithm)):
+            raise ValueError("ratio and algorithm must be functions")
         self.ratio, self.algorithm = ratio, algorithm
         self._source = checks.seed(seed), 0
         self.seed = None if seed is None else self._source[0]
@@ -126,6 +128,11 @@ class FullCP(Saveable):
             ratio = self._ratio_at(x)
             self._store(self._columns.vector(x), y, ratio)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in _SETTINGS and hasattr(self, name):
+            raise AttributeError(f"{name} cannot be changed")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         return f"FullCP({', '.join(f'{name}={getattr(self, name)!r}' for name in _SETTINGS)})"
 
@@ -148,11 +155,15 @@ class FullCP(Saveable):
 
     def _spans(self, features: Floats, targets: Floats, tags: Floats, weights: Floats) -> linear.Spans:
         penalties = np.full(features.shape[1], self.ridge)
+        origin = (
+            float(targets[-1]) if self.intercept and len(targets) else 0.0
+        )  # saves digits, and nothing else
         if self.intercept:
             features = np.column_stack((features - features.mean(axis=0), np.ones(len(features))))
             penalties = np.append(penalties, 0.0)
-        lines = linear.residual_lines(features, targets, tags, penalties)
-        return linear.Spans(lines, weights, np.abs(targets).max(initial=0))
+        lines = linear.residual_lines(features, targets - origin, tags, penalties)
+        size = np.abs(targets - origin).max(initial=0) + 1e-4 * abs(origin)
+        return linear.Spans(lines, weights, size, origin)
 
     def _functions(self) -> dict[str, Any]:
         return {name: given for name in ("ratio", "algorithm") if (given := getattr(self, name))}
@@ -180,6 +191,6 @@ class FullCP(Saveable):
 
 
 def _target(actual: float | None) -> float:
-    if abs(y := nan if actual is None else checks.number("actual", actual)) > 1e150:
-        raise ValueError(f"actual must be finite and within ±1e+150, not {y}")
+    if abs(y := nan if actual is None else checks.number("actual", actual)) > checks.LARGEST:
+        raise ValueError(f"actual must be finite and within ±{checks.LARGEST:g}, not {y}")
     return y

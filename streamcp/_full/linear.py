@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import spans
 from .._kernels.jit import Floats
-from .sets import share
+from .._ranks import MARGIN, share
 
 
 def residual_lines(design: Floats, y: Floats, tags: Floats, penalties: Floats) -> Floats:
@@ -28,9 +28,11 @@ def residual_lines(design: Floats, y: Floats, tags: Floats, penalties: Floats) -
 class Spans:
     """Closed ranges of y. In each, one point of the given weight scores at least as high as the last."""
 
-    def __init__(self, lines: Floats, weights: Floats, size: float) -> None:
+    def __init__(self, lines: Floats, weights: Floats, size: float, origin: float) -> None:
+        """The lines are in y less `origin`."""
         room = np.empty((3, 2 * len(weights)))
         self._spans = room[:, : spans.find.call(lines, weights, size, room)].copy()
+        self._spans[: spans.WEIGHT] += origin
         self._total = float(weights.sum())
 
     def p_value(self, y: float) -> float:
@@ -42,5 +44,5 @@ class Spans:
         if not self._total:
             return ((-inf, inf),)
         (by_start, by_end), turns = np.argsort(self._spans[: spans.WEIGHT]), np.empty(self._spans.size)
-        count = spans.sweep.call(self._spans, by_start, by_end, alpha * self._total * (1 + 1e-12), turns)
+        count = spans.sweep.call(self._spans, by_start, by_end, alpha * self._total * MARGIN, turns)
         return tuple(zip(turns[0:count:2].tolist(), turns[1:count:2].tolist(), strict=True))

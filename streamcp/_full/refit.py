@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats, Integers
-from .sets import share
+from .._ranks import conforms, share
 
 Algorithm: TypeAlias = Callable[[Floats, Floats, Floats], ArrayLike]
 
@@ -44,6 +44,8 @@ class Refit(NamedTuple):
         if not np.isfinite(values).all():
             raise ValueError("candidates must be finite numbers")
         runs = [
-            list(run) for kept, run in groupby(values.tolist(), lambda y: self.p_value(y) > alpha) if kept
+            list(run)
+            for kept, run in groupby(values.tolist(), lambda y: conforms(self.p_value(y), alpha))
+            if kept
         ]
         return tuple((run[0], run[-1]) for run in runs)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from math import nan
 
 from .. import _checks as checks
+from .._ranks import conforms
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,4 @@ class PredictionSet:
         return self._p_value(checks.finite("actual", actual))
 
     def __contains__(self, actual: float) -> bool:
-        return self.p_value(actual) > checks.decimal(1 - self.level)
-
-
-def share(weight: float, total: float) -> float:
-    """A p-value, rounded so that the order of additions moves no rank."""
-    return float(f"{weight / total:.12g}") if total else 1.0
+        return conforms(self.p_value(actual), 1 - self.level)

@@ -14,8 +14,6 @@ from .._calibrator import Calibrator
 from .._interval import Interval
 from ._wrapping import Method, as_river, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
 
-MAX_HORIZON = 1000
-
 
 class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
     """Gives a forecaster an interval for each step ahead, calibrated on the errors of that step alone.
@@ -117,7 +115,7 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
         self.forecaster.learn_one(y=y, x=x, **passed_on(self.forecaster.learn_one, kwargs))
 
     def _extend(self, horizon: int) -> None:
-        for _ in range(len(self.calibrators), checks.count("horizon", horizon, MAX_HORIZON)):
+        for _ in range(len(self.calibrators), checks.count("horizon", horizon, checks.MAX_HORIZONS)):
             self.calibrators.append(fresh_calibrator(self.method, self.confidence_level, self.window_size))
 
     def _forecasts(self, horizon: int, xs: Any, options: dict[str, Any]) -> list[float] | None:

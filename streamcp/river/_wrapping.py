@@ -26,12 +26,12 @@ class RiverInterval(conf.Interval):
     """River's interval, with the forecast that it is for."""
 
     forecast: float
-    issued: Interval | None = field(default=None, repr=False, compare=False)
+    _issued: Interval | None = field(default=None, repr=False, compare=False)
 
     @property
     def bands(self) -> tuple[Band, ...]:
         """The bounds at each level of the calibrator."""
-        return self.issued.bands if self.issued else ()
+        return self._issued.bands if self._issued else ()
 
 
 def as_river(forecast: float, interval: Interval | None) -> RiverInterval:

@@ -123,7 +123,7 @@ def _broker(command: argparse.ArgumentParser) -> None:
 
 def _engine(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("method").add_argument
-    add("--method", choices=("adaptive", "nexcp", "split", "drift-wcp", "rlcp"), help="default: adaptive")
+    add("--method", metavar="NAME", help="adaptive (the default), nexcp, split, drift-wcp or rlcp")
     add(
         "--alpha",
         type=alphas,
@@ -182,7 +182,7 @@ def _notation(command: argparse.ArgumentParser, files: bool) -> None:
         "notation", "Needed only where the input leaves it in doubt."
     ).add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
-    add("--date-order", choices=("dmy", "mdy"), help="day first or month first")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="day, month or year first")
     if files:
         add("--delimiter", type=character, metavar="CHAR", help="one character, or tab")
         add("--encoding", metavar="NAME", help="such as cp1251")
@@ -210,7 +210,8 @@ def positive(text: str) -> float:
 
 
 def count(text: str) -> int:
-    positive(text)
+    if not 0 < int(text) <= 10**8:
+        raise ValueError
     return int(text)
 
 

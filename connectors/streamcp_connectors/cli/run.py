@@ -6,7 +6,6 @@ import argparse
 import os
 import sys
 import time
-from itertools import combinations
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -17,6 +16,7 @@ from streamcp._engine.events import Rejected
 from ..errors import Failure, UsageError
 from ..files import atomic, state_file
 from ..files.job import Job
+from ..files.separate import require_separate
 from ..files.sink import PipeClosed
 from ..parsing.fields import writable
 from ..stopping import Stop, Stopped
@@ -35,7 +35,10 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
 
 def main(arguments: argparse.Namespace) -> int:
-    _require_separate_files(arguments)
+    extras = {
+        f"--{name}": path for name in ("state", "summary", "report") if (path := getattr(arguments, name))
+    }
+    require_separate(arguments.input, arguments.output, extras)
     if arguments.output.lower().endswith(_NOT_WRITTEN):
         raise UsageError(f"{arguments.output}: the output is plain text, so name a .csv or a .jsonl")
     settings = settings_of(arguments)
@@ -50,8 +53,7 @@ def main(arguments: argparse.Namespace) -> int:
             with reading(arguments, stop) as (source, opened):
                 engine = restored or Engine(with_model(settings, None, opened.reader.wanted_model))
                 job = Job(source, opened, engine, stop, arguments.output, arguments.state)
-                if saved and saved.cursor:
-                    job.resume(saved.cursor)
+                job.resume(saved.cursor if saved else None)
                 job.observer = monitor._board.take if monitor else None
                 finished = _run(job, arguments)
         except Stopped:
@@ -78,6 +80,8 @@ def _run(job: Job, arguments: argparse.Namespace) -> bool:
     source = job.source
     if model := job.engine.settings.model:
         say(f"Forecasts are made by --model {model}.")
+    if job.reader.header and job.engine.settings.calibrator()._uses_features and not arguments.features:
+        say(f"--method {job.engine.settings.method} weighs by features, and --features names none.")
     if job.skipped:
         say(f"Resuming after row {job.skipped:,}, where the last run on this file stopped.")
     shown = sys.stderr.isatty() and not (arguments.output == "-" and sys.stdout.isatty())
@@ -110,24 +114,3 @@ def _output_format(arguments: argparse.Namespace, input_is_table: bool) -> str:
     suffix = os.path.splitext(arguments.output)[1].lower()
     by_name = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}.get(suffix)
     return arguments.format or by_name or ("csv" if input_is_table else "jsonl")
-
-
-def _require_separate_files(arguments: argparse.Namespace) -> None:
-    extras = {
-        f"--{name}": path for name in ("state", "summary", "report") if (path := getattr(arguments, name))
-    }
-    files = {"the input": _identity(arguments.input, 0), "the output": _identity(arguments.output, 1)}
-    files |= {name: _identity(path, 1) for name, path in extras.items()}
-    for (first, one), (second, other) in combinations(files.items(), 2):
-        if one is not None and one == other:
-            raise UsageError(f"{second} is the same file as {first}, and would overwrite it")
-    for path in extras.values():
-        atomic.require_writable(path)
-
-
-def _identity(path: str, descriptor: int) -> object:
-    """The same for two names of one file, and None for a terminal, a pipe or a device."""
-    target = descriptor if path == "-" else path
-    if os.path.isfile(target):
-        return os.stat(target)[1:3]
-    return None if os.path.exists(target) else os.path.realpath(path)

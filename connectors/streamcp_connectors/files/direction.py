@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import marshal
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from streamcp._engine.events import Event
 
@@ -40,7 +40,7 @@ class Direction:
         return self.back >= 3 and self.back > 9 * self.forward
 
 
-def last_first(records: Iterator[Record]) -> Iterator[Record]:
+def last_first(records: Iterator[Record], between_batches: Callable[[], None]) -> Iterator[Record]:
     """By way of a temporary file, so that memory does not grow with the input."""
     try:
         with tempfile.TemporaryFile() as spill:
@@ -53,6 +53,7 @@ def last_first(records: Iterator[Record]) -> Iterator[Record]:
                     batch, size = [], 0
             yield from reversed(batch)
             for start, length in reversed(places):
+                between_batches()
                 spill.seek(start)
                 yield from reversed(marshal.loads(spill.read(length)))
     except OSError as error:

@@ -41,7 +41,7 @@ def find_header(source: str, lines: Iterator[str], names: Names, delimiter: str 
             break
         if found.columns and (best is None or _merit(found) > _merit(best)):
             best = found
-        if len(found.roles) > 1 and found.roles.keys() & _VALUES:
+        if len(found.roles) > 1 and names.assign(found.columns).keys() & _VALUES:
             break
     if best is None:
         raise UsageError(f"{source} has no header in its first {_MOST_TITLE_LINES} lines")
@@ -55,11 +55,12 @@ def _merit(header: Header) -> tuple[bool, int, int]:
 
 
 def _split(number: int, line: str, delimiter: str, names: Names) -> Header:
-    row = next(split_rows(iter([(number, line)]), delimiter), None)
+    row = next(split_rows(iter([(number, line.removeprefix("# "))]), delimiter), None)
     columns = [cell.strip() for cell in (row and row[2]) or []]
     roles = names.assign(columns[: limits.COLUMNS])
     spare = [each for each in columns if each and each not in roles.values() and each not in names.features]
-    if "time" in roles and len(spare) == 1 and not (roles.keys() & _VALUES or "actual" in names.chosen):
+    lone = len(spare) == 1 and not _DATA.match(spare[0])
+    if "time" in roles and lone and not (roles.keys() & _VALUES or "actual" in names.chosen):
         roles["actual"] = spare[0]  # times, and one column of values
     return Header(number, delimiter, columns, roles)
 

@@ -6,7 +6,6 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import closing
-from itertools import islice
 
 from streamcp._engine.core import Engine
 from streamcp._engine.events import Output, Refused, Rejected
@@ -15,14 +14,13 @@ from ..errors import Failure
 from ..parsing.json_events import rejection
 from ..stopping import Stop, Stopped
 from . import state_file
+from .cursor import Cursor, after
 from .opening import Input
 from .sink import Sink
 from .source import Source
-from .state_file import Cursor
 from .writers import CsvWriter, JsonWriter, Writer
 
 SAVE_EVERY = 30.0  # seconds
-_FINGERPRINTED = 1 << 20  # bytes
 
 
 class Job:
@@ -30,7 +28,8 @@ class Job:
         self, source: Source, opened: Input, engine: Engine, stop: Stop, output: str, state: str | None
     ) -> None:
         self.source, self.reader, self.engine, self.stop = source, opened.reader, engine, stop
-        self._input = opened
+        self._parse, self._records = opened.event, opened.records
+        self._cursor: Cursor | None = None
         self.records = self.rejected = self.skipped = 0
         self.on_rejected: Callable[[Rejected], None] = lambda rejected: None
         self.on_progress: Callable[[], None] = lambda: None
@@ -40,14 +39,14 @@ class Job:
         self._resume_at = 0
         self._next_save = time.monotonic() + SAVE_EVERY
 
-    def resume(self, cursor: Cursor) -> None:
+    def resume(self, saved: Cursor | None) -> None:
         """Skip what an unfinished run answered, if this is the same file."""
-        if not self.source.is_file or cursor.input_checksum != self.source.fingerprint(cursor.input_size):
+        if not (self._state and self.source.is_file):
             return
+        cursor, self._records = after(saved, self.source.name, self._records)
+        self._cursor = cursor
         self.records = self.skipped = cursor.records
-        same_output = (
-            self._output_name and cursor.output == self._output_name and os.path.isfile(self._output)
-        )
+        same_output = cursor.output and cursor.output == self._output_name and os.path.isfile(self._output)
         if same_output and os.path.getsize(self._output) >= cursor.output_size:
             self._resume_at = cursor.output_size
 
@@ -76,10 +75,10 @@ class Job:
         return finished
 
     def _answer_all(self) -> bool:
-        parse, process, write = self._input.event, self.engine.process, self._writer.add
+        parse, process, write = self._parse, self.engine.process, self._writer.add
         stop, observer, interruptible = self.stop, self.observer, self.source.is_file
         try:
-            for number, text, cells in islice(self._input.records, self.skipped, None):
+            for number, text, cells in self._records:
                 event = None
                 try:
                     outputs = process(event := parse(text, cells))
@@ -131,10 +130,6 @@ class Job:
         if not self._state:
             return
         self._sink.sync()
-        cursor = None
-        if not finished and self.source.is_file:
-            size = min(self.source.status.st_size, _FINGERPRINTED)
-            cursor = Cursor(
-                self.records, size, self.source.fingerprint(size), self._output_name, self._sink.size
-            )
+        if cursor := self._cursor:
+            cursor.finished, cursor.output, cursor.output_size = finished, self._output_name, self._sink.size
         state_file.write(self._state, self.engine, cursor)

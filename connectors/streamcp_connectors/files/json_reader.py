@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from streamcp._engine.events import Event, Refused
 
-from ..errors import Failure
+from ..errors import Failure, log
 from ..parsing import limits
 from ..parsing.fields import Fields
 from ..parsing.json_events import JsonEvents, decode_object
@@ -33,9 +33,11 @@ class JsonReader:
             record = decode_object(first)
         except Refused:
             record = {}
-        roles = names.assign(record)
+        roles, x = names.assign(record), record.get("x")
+        if first and (absent := set(names.features) - record.keys() - set(x if type(x) is dict else ())):
+            log.warning(f"The first event has no feature {min(absent)!r}.")
         self.roles = roles if any(role != name for role, name in roles.items()) else {}
-        self.wanted_model = self._model_for(roles, record.get("x") is not None, names) if first else None
+        self.wanted_model = self._model_for(roles, x is not None, names) if first else None
 
     def records(self, purpose: Pass) -> Iterator[Record]:
         pieces = self._source.text(purpose)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from streamcp._engine.events import Event, Refused
@@ -50,6 +51,9 @@ def open_input(source: Source, dialect: Dialect) -> Input:
     else:
         reader = TableReader(source, dialect.names, fields, dialect.delimiter)
     _settle_notation(source, reader, fields)
+    guessed_id = reader.header and "id" in reader.roles and "id" not in dialect.names.chosen
+    if guessed_id and "series" not in reader.roles:
+        _require_ids_to_be_no_series(source, reader)
     records, order = reader.records(Pass.READ), dialect.order
     event: _Parse = reader.event
     if order is None and not source.is_file:
@@ -59,7 +63,9 @@ def open_input(source: Source, dialect: Dialect) -> Input:
             f"{source.name} is sorted newest first, so it is read from its end; --order as-is stops that."
         )
         order = "reversed"
-    return Input(reader, last_first(records) if order == "reversed" else records, event)
+    return Input(
+        reader, last_first(records, lambda: source.before_read()) if order == "reversed" else records, event
+    )
 
 
 def _start_of(source: Source) -> str:
@@ -81,13 +87,13 @@ def _events(reader: Reader) -> Iterator[tuple[int, Event | None]]:
 
 
 def _settle_notation(source: Source, reader: Reader, fields: Fields) -> None:
-    choices, lines, count = (fields.numbers.decimal, fields.times.order), dict[str | None, int](), 0
+    choices, lines = (fields.numbers.decimal, fields.times.order), dict[str | None, int]()
     for choice in choices:
         choice.surveying = True
     for count, (number, _) in enumerate(_events(reader), 1):
         doubts = [choice.doubt for choice in choices if choice.doubt]
         lines = dict.fromkeys(doubts, number) | lines
-        if count >= _SURVEYED and not doubts:
+        if count >= _SURVEYED and not (doubts or any(choice.is_open for choice in choices)):
             break
     for choice in choices:
         if choice.doubt:
@@ -96,8 +102,18 @@ def _settle_notation(source: Source, reader: Reader, fields: Fields) -> None:
             )
         choice.settle()
         choice.surveying = False
-    if count >= _SURVEYED:  # whole numbers so far, which may as well take the fast path
-        fields.numbers.decimal.settle(fields.numbers.usual)
+
+
+def _require_ids_to_be_no_series(source: Source, reader: Reader) -> None:
+    instants: dict[object, float | None] = {}
+    for number, event in islice(_events(reader), 50 * _SURVEYED):
+        counts = event and event.id is not None and (event.forecast is not None or reader.wanted_model)
+        if event and counts and instants.setdefault(event.id, event.instant) != event.instant:
+            column = reader.roles["id"]
+            raise UsageError(
+                f"{source.name} line {number}: the id {event.id!r:.60} comes again for another time. Pass "
+                f"--series {column} if it names the series, or --id {column} if it joins actuals to forecasts"
+            )
 
 
 def _is_backward(reader: Reader) -> bool:

@@ -8,7 +8,6 @@ import os
 import select
 import stat
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 
@@ -49,15 +48,6 @@ class Source:
 
     def close(self) -> None:
         self._file.close()
-
-    def fingerprint(self, size: int) -> int:
-        """A checksum of a file's first bytes, to know it again."""
-        position, checksum = self._file.tell(), 0
-        self._file.seek(self._start)
-        while size > 0 and (chunk := self._file.read(min(size, CHUNK))):
-            checksum, size = zlib.crc32(chunk, checksum), size - len(chunk)
-        self._file.seek(position)
-        return checksum
 
     def text(self, purpose: Pass) -> Iterator[str]:
         """In pieces, from the start."""

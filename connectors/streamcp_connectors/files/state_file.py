@@ -14,18 +14,9 @@ from streamcp._saving import reading_state, require_counts, seal, unseal
 
 from ..errors import Failure
 from . import atomic
+from .cursor import Cursor
 
 _KIND = "StateFile"
-
-
-class Cursor(msgspec.Struct):
-    """Where a run stopped in its input file, and in its output file if it had one."""
-
-    records: int
-    input_size: int
-    input_checksum: int
-    output: bytes | None
-    output_size: int
 
 
 class StateFile(msgspec.Struct):

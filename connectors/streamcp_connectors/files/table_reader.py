@@ -8,8 +8,10 @@ from itertools import islice
 from math import isnan
 from typing import Any
 
-from streamcp._engine.events import LARGEST, Event, Refused
+from streamcp._checks import LARGEST
+from streamcp._engine.events import Event, Refused
 
+from ..errors import UsageError
 from ..parsing import limits
 from ..parsing.choice import Ambiguous
 from ..parsing.fields import Fields, series_name, text_of, writable
@@ -41,10 +43,10 @@ class TableReader:
         self._least_width = max(index for index, name in enumerate(columns) if name) + 1
         self._indices = {role: columns.index(column) for role, column in self.roles.items()}
         self._features = {each: columns.index(find(each, columns) or each) for each in names.features}
-        self._date = columns.index(date) if (date := find("date", columns)) and "time" in self.roles else None
-        self._usual = (
-            self._indices.keys() - {"series", "time"} == {"forecast", "actual"} and not self._features
-        )
+        date, self._time_was_chosen = find("date", columns), "time" in names.chosen
+        self._date = columns.index(date) if date and self.roles.get("time", date) != date else None
+        only_usual = self._indices.keys() - {"series", "time"} == {"forecast", "actual"}
+        self._usual = only_usual and not self._features and self._date is None
         self._usual_indices = [self._indices.get(role, -1) for role in _USUAL]
 
     def records(self, purpose: Pass) -> Iterator[Record]:
@@ -54,7 +56,7 @@ class TableReader:
     def event(self, text: str, cells: list[str] | None) -> Event:
         if cells is None or len(cells) != self._width or not text.isascii():
             cells = self._checked(text, cells)
-        if self._usual and self._decimal.value == ".":
+        if self._usual and (self._decimal.value == "." or not (self._decimal.value or "." in text)):
             series, time, forecast, actual = self._usual_indices
             try:
                 point, value = float(cells[forecast]), float(cells[actual])
@@ -70,8 +72,8 @@ class TableReader:
 
     def _with_care(self, cells: list[str]) -> Event:
         trimmed, indices = [cell.strip() for cell in cells], self._indices
-        if self._date is not None and _CLOCK(trimmed[indices["time"]]):
-            trimmed[indices["time"]] = f"{trimmed[self._date]} {trimmed[indices['time']]}"
+        if self._date is not None:
+            trimmed[indices["time"]] = self._with_date(trimmed[self._date], trimmed[indices["time"]])
         event = self._fields.event(trimmed, indices)
         if event.time is None and "time" in indices and trimmed[0].casefold() in _TOTALS:
             raise Refused("it is a row of totals")
@@ -86,6 +88,14 @@ class TableReader:
             ):
                 cells[indices[role]] = repr(value).removesuffix(".0")
         return event
+
+    def _with_date(self, date: str, time: str) -> str:
+        if time.isdigit() and len(time) <= 6 and not self._time_was_chosen:
+            raise UsageError(
+                f"{self._source.name} has a date and a time, but {time!r} is no clock time such as 14:30. "
+                "Name the one that tells the rows apart with --time, or make them one column"
+            )
+        return f"{date} {time}" if _CLOCK(time) else time
 
     def _checked(self, text: str, cells: list[str] | None) -> list[str]:
         if len(text) > limits.LINE_LENGTH:

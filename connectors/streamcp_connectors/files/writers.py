@@ -16,7 +16,7 @@ from ..parsing.fields import writable
 _encoder = msgspec.json.Encoder()
 _encode = _encoder.encode
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"\s*[+-]?(\d[\d.,' ]*|[.,]\d+|inf|)(e[+-]?\d+)?\s*", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*+[+-]?(\d[\d.,' ]*+|[.,]\d++|inf|)(e[+-]?\d++)?\s*+", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(r'[",\n\r]')
 _SIGNED_NON_NUMBER = re.compile(r",\s*[+-](?![\d.]+(?:,|$))").search
 _FURTHER = ("forecast", "lower", "upper", "covered")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from contextlib import suppress
 from math import inf, nan
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 from kafka import TopicPartition, errors
@@ -14,13 +14,14 @@ from streamcp._engine.events import Answer, Outcome, Output
 
 from ..errors import Failure
 from ..monitor.board import Board
-from ..parsing import limits
 from ..parsing.json_events import decode_object, rejection
 from . import topics
 from .clients import Clients, close, is_hopeless
 
 _CALL_MS = 3000
 _SURVEY_EVERY = 2.0  # seconds
+_LARGEST_EVENT = 20_000  # bytes
+_TYPES = {each.__struct_config__.tag for each in get_args(Output)}
 _NULLS = {"lower": -inf, "upper": inf, "p_value": nan}
 
 
@@ -48,7 +49,7 @@ class Follower:
         try:
             for records in self._consumer.poll(timeout_ms=200).values():
                 for record in records:
-                    self._board.take([output_in(record)], at=record.timestamp / 1000)
+                    self._board.take(outputs_in(record), at=record.timestamp / 1000)
             if time.monotonic() - self._surveyed_at > _SURVEY_EVERY:
                 self._survey()
         except (errors.KafkaError, OSError) as error:
@@ -74,18 +75,16 @@ class Follower:
         close(self._consumer, self._admin)
 
 
-def output_in(record: Any) -> Output:
-    """Anything else that has been written to the topic counts as rejected."""
-    with suppress(ValueError):
+def outputs_in(record: Any) -> list[Output]:
+    """A type from a later release is passed over. Anything else that is not ours counts as rejected."""
+    with suppress(ValueError, OverflowError):
         fields = decode_object(record.value or b"")
+        if type(kind := fields.get("type")) is str and kind not in _TYPES:
+            return []
         fields.pop("bands", None)
         fields |= {name: value for name, value in _NULLS.items() if fields.get(name, 0) is None}
         output: Output = msgspec.convert(fields, Output)
-        texts = (
-            value for name, value in fields.items() if type(value) is str and name in ("series", "time", "id")
-        )
-        short = all(len(text) <= limits.NAME_LENGTH for text in texts)
-        if short and (not isinstance(output, Answer | Outcome) or 0 < output.level < 1):
-            return output
-    where = f"{record.topic} partition {record.partition} offset {record.offset}"
-    return rejection(where, "it is not an event that streamcp writes", record.value)
+        fits = len(msgspec.msgpack.encode(output)) < _LARGEST_EVENT
+        if fits and (not isinstance(output, Answer | Outcome) or 0 < output.level < 1):
+            return [output]
+    return [rejection(topics.place_of(record), "it is not an event that streamcp writes", record.value)]

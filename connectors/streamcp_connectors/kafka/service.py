@@ -4,36 +4,36 @@ from __future__ import annotations
 
 import gc
 import threading
-import time
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 from kafka import TopicPartition
 
 from streamcp import StateError
 from streamcp import _checks as checks
-from streamcp._engine.events import Alert, Output, Rejected
 from streamcp._engine.settings import Settings
 from streamcp._saving import reading_state
 
-from ..errors import Failure, UsageError, log
-from ..monitor import Monitor
+from ..errors import Failure, UsageError
 from ..parsing.fields import Fields
 from ..parsing.json_events import JsonEvents
 from ..parsing.names import Names
 from ..stopping import Stop
 from . import changelog
-from .clients import ClientConfig, Clients, close
+from .client_settings import ClientConfig
+from .clients import Clients, close
 from .lane import SETTINGS_HEADER
 from .plan import Plan
+from .progress import Progress
 from .topics import Topics, dead_letter_of, state_topic_of
 from .worker import Worker
 
+if TYPE_CHECKING:
+    from ..monitor import Monitor
+
 _GRACE = 20.0  # seconds to stop in
-_MOST_LOGGED = 20  # of each kind of complaint, in a minute
 
 
 def serve(
@@ -60,22 +60,26 @@ def serve(
     `settings` are the command's flags for the method, the model and the limits, such as `alpha=0.05`.
     `fields` maps roles to names, such as `{"forecast": "yhat"}`. `client_config` is a mapping or a file.
     Returns how many records were committed, and how many events of each type. Raises ValueError for wrong
-    arguments, and RuntimeError if it cannot go on.
+    arguments, and RuntimeError if it cannot go on. While it runs, Python collects cycles less often.
     """
     if not group:
         raise UsageError("--group must not be empty")
+    try:
+        patience = checks.duration("--max-outage", max_outage)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
     inputs = (inputs,) if isinstance(inputs, str) else tuple(inputs)
     topics = Topics(
         inputs, output, dead_letter or dead_letter_of(output), state_topic or state_topic_of(group)
     )
-    progress = _Progress()
+    progress = Progress()
     plan = Plan(
         Clients(bootstrap, client_config),
         topics,
         group,
         Settings.of(settings),
         JsonEvents(Names(fields or {}, tuple(features)), Fields(decimal, date_order)),
-        checks.duration("--max-outage", max_outage),
+        patience,
         until_end,
         progress.committed,
         monitor._board if monitor else None,
@@ -145,32 +149,3 @@ def _supervise(plan: Plan, stop: threading.Event) -> None:
         thread.join(2 if failures else _GRACE)
     if failures:
         raise failures[0]
-
-
-class _Progress:
-    def __init__(self) -> None:
-        self.counts = Counter(
-            dict.fromkeys(("records", "interval", "outcome", "closed", "alert", "rejected"), 0)
-        )
-        self._lock = threading.Lock()
-        self._minute, self._logged = 0.0, Counter[str]()
-
-    def committed(self, records: int, outputs: list[Output]) -> None:
-        kinds: Counter[Any] = Counter(map(type, outputs))
-        with self._lock:
-            self.counts["records"] += records
-            self.counts.update({str(kind.__struct_config__.tag): count for kind, count in kinds.items()})
-            for each in outputs if kinds[Rejected] or kinds[Alert] else ():
-                if type(each) is Rejected:
-                    self._complain("rejected", f"{each.where}: {each.reason}")
-                elif (
-                    type(each) is Alert and each.state == "raised" and each.kind not in ("drift", "coverage")
-                ):
-                    self._complain(each.kind, f"Series {each.series!r:.80}: {each.message}")
-
-    def _complain(self, kind: str, message: str) -> None:
-        if (minute := time.monotonic() // 60) != self._minute:
-            self._minute, self._logged = minute, Counter()
-        self._logged[kind] += 1
-        if self._logged[kind] <= _MOST_LOGGED:
-            log.warning(message)

@@ -8,9 +8,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import astuple, replace
 
+from streamcp._checks import LARGEST
 from streamcp._engine import snapshot
 from streamcp._engine.core import Engine
-from streamcp._engine.events import LARGEST, Alert, Event, Label, Output, Refused
+from streamcp._engine.events import Alert, Event, Label, Output, Refused
 from streamcp._engine.settings import LIMITS, Settings
 from streamcp._saving import reading_state, require, require_counts, seal, unseal
 
@@ -19,6 +20,7 @@ from ..parsing.json_events import JsonEvents, rejection
 from ..parsing.limits import HORIZON
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
+from .topics import place_of
 
 _LEAST_JOURNAL = 1 << 20  # bytes of input between snapshots
 _Number = float | None
@@ -77,8 +79,9 @@ class Shard:
             self._input_bytes += len(record.value)
             return self._apply(event, record)
         except Refused as error:
-            where = f"{record.topic} partition {record.partition} offset {record.offset}"
-            rejected = rejection(where, error, record.value, event.series if event else error.series)
+            rejected = rejection(
+                place_of(record), error, record.value, event.series if event else error.series
+            )
             return [replace(rejected, topic=record.topic, partition=record.partition, offset=record.offset)]
 
     def next_entry(self, whole: bool = False) -> Entry:

@@ -27,6 +27,10 @@ def dead_letter_of(output: str) -> str:
     return f"{output}-dead-letter"
 
 
+def place_of(record: Any) -> str:
+    return f"{record.topic} partition {record.partition} offset {record.offset}"
+
+
 def state_topic_of(group: str) -> str:
     if not _LEGAL.fullmatch(group) or len(group) > 200:
         group = re.sub(r"[^\w.-]", "_", group[:200], flags=re.ASCII) + f"-{zlib.crc32(group.encode()):08x}"

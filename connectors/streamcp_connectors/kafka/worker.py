@@ -89,7 +89,9 @@ class Worker:
         self._surveyor = self._surveyor or clients.consumer()
         # Range alone gives partition i of every topic to one member.
         consumer = clients.consumer(
-            group_id=self._plan.group, partition_assignment_strategy=(RangePartitionAssignor,)
+            auto_offset_reset="earliest",
+            group_id=self._plan.group,
+            partition_assignment_strategy=(RangePartitionAssignor,),
         )
         self._rebalances, self._rebalances_seen, self._moved_at = _Rebalances(), 0, time.monotonic()
         consumer.subscribe(list(self._plan.topics.inputs), listener=self._rebalances)
@@ -250,3 +252,7 @@ class Worker:
             slot.lane.finish()
         for slot in self._slots.values():
             slot.lane.join(max(deadline - time.monotonic(), 0))
+            if slot.lane.error or slot.lane.is_alive():
+                log.warning(
+                    f"Partition {slot.lane.partition} did not end cleanly. It stands at its last commit."
+                )

@@ -87,7 +87,9 @@ class Board:
     def release(self, partition: int) -> None:
         """Forget the series of a partition that has gone to another worker."""
         with self.lock:
+            counted = self.dropped  # their counts go with them
             self._drop([series for series in self.series.values() if series.partition == partition])
+            self.dropped = counted
 
     def tracks(self) -> list[TrackLog]:
         with self.lock:

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from streamcp import Interval
 from streamcp import _checks as checks
 from streamcp._engine.alerts import Alerts
 from streamcp._engine.events import Answer, Label, Output, closing, outcome_of
@@ -60,11 +61,13 @@ class Monitor:
 
     def add_interval(self, interval: Any, series: str = "", time: Any = None, horizon: int = 1) -> None:
         """Show an interval from a calibrator or a river wrapper. `time` defaults to a count of intervals."""
-        if not hasattr(issued := getattr(interval, "issued", interval), "level"):
+        if not isinstance(issued := getattr(interval, "_issued", interval), Interval):
             if issued is None and interval is not None:
                 return  # a river model that has no answer yet
-            raise ValueError(f"add_interval needs an interval from streamcp, not {interval!r:.60}")
-        name, horizon = series_name(series), checks.count("horizon", horizon)
+            raise ValueError(
+                f"add_interval needs an interval from a calibrator or a river wrapper, not {interval!r:.60}"
+            )
+        name, horizon = series_name(_plain(series)), checks.count("horizon", horizon)
         with self._board.lock:
             if time is None:
                 track = self._views.find(name, horizon)
@@ -93,7 +96,7 @@ class Monitor:
         p_value = nan if p_value is None else checks.number("p_value", p_value)
         key, outputs = None if time is None else key_of(_label(time)), list[Output]()
         with self._board.lock:
-            known = self._board.series.get(series_name(series))
+            known = self._board.series.get(series_name(_plain(series)))
             for track in known.tracks.values() if known else ():
                 answer = next(iter(track.open.values()), None) if time is None else track.open.get(key)
                 if not isinstance(answer, _Reported) or horizon not in (None, track.horizon):
@@ -126,4 +129,8 @@ class Monitor:
 def _label(time: Any) -> Label:
     if isinstance(time, date | np.datetime64):
         time = time.isoformat() if isinstance(time, date) else str(time)
-    return Times().read(time.item() if isinstance(time, np.generic) else time)[0]
+    return Times().read(_plain(time))[0]
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

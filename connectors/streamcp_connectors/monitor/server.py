@@ -13,7 +13,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from ..errors import Failure, UsageError, log
-from .routes import Gate
+from .gate import Gate
 
 _MOST_CONNECTIONS = 200
 
@@ -49,8 +49,8 @@ class Server:
 
 
 def _listen(bind: str, port: int) -> socket.socket:
-    if not 0 <= port < 65536:
-        raise UsageError(f"the monitor's port must be from 0 to 65535, not {port}")
+    if not (isinstance(port, int) and 0 <= port < 65536):
+        raise UsageError(f"the monitor's port must be from 0 to 65535, not {port!r}")
     try:
         return socket.create_server((bind, port), family=socket.AF_INET6 if ":" in bind else socket.AF_INET)
     except OSError as error:

@@ -30,13 +30,18 @@ def status_of(track: TrackLog) -> str:
     latest, count = track.latest, track.recent
     if latest is None:
         return "no-data"
-    if count < _ENOUGH:
+    if not count:
         return "warming-up"
     low, high = chance_band(count, latest.level)
     coverage = (count - track.misses.bit_count()) / count
     if coverage < low:
         return "low"
-    if latest.lower == -inf and latest.upper == inf:
+    if count < _ENOUGH:
+        return "warming-up"
+    # One open side may be what was asked for, so it is blamed only where nothing misses.
+    if (latest.lower == -inf and latest.upper == inf) or (
+        coverage > high and latest.upper - latest.lower == inf
+    ):
         return "unbounded"
     return "high" if coverage > high else "ok"
 

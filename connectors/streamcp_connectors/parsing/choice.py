@@ -27,15 +27,22 @@ class Choice:
         self.doubt: str | None = None
         self._flag, self._notices, self._learns = flag, notices, learns
         self._presumed: str | None = None
+        self._has_arisen = False
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the notation is in use, with nothing yet to go by."""
+        return self._has_arisen and not (self.value or self._presumed)
 
     def pick(self, readings: Mapping[str, T], text: str, usual: str | None = None) -> T | None:
         """`readings` has each option under which the text is valid. None if it is not valid."""
         if self.value or not readings:
             return readings.get(self.value or "")
         first, *others = readings
+        self._has_arisen = True
         if not others:
             self.settle(first)
-        elif readings[first] == readings[others[0]]:
+        elif all(readings[first] == readings[other] for other in others):
             pass
         elif usual:
             first = self._presumed = usual

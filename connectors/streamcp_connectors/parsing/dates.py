@@ -17,6 +17,8 @@ _MONTHS = (
     re.compile(r"(?P<month>\d\d?)[/-](?P<year>\d{4})"),
     re.compile(r"(?P<year>\d{4})[ -]?Q(?P<quarter>[1-4])"),
 )
+_COMPACT = re.compile(r"(19\d\d|20\d\d)(\d\d)(\d\d)")
+_DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.((?:19|20)[0-9]{2})")
 _SHORT_YEAR = re.compile(r"([A-Za-z]{3})-(\d\d)")  # Jan-26, as spreadsheets show a month
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 # Those that mean one thing. CST, IST and BST do not.
@@ -36,8 +38,10 @@ def as_iso(text: str, order: Choice) -> str | None:
         day = _day(int(match[1]), int(match[3]), int(match[4]))
     elif match := _EITHER_ORDER.search(text):
         first, second, year = int(match[1]), int(match[3]), _year(match[4])
-        both = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
-        readings = {option: each for option, each in both.items() if each}
+        ways = {"dmy": _day(year, second, first), "mdy": _day(year, first, second)}
+        if match[2] == "-" and len(match[1]) == len(match[4]) == 2:
+            ways["ymd"] = _day(_year(match[1]), second, int(match[4]))
+        readings = {option: each for option, each in ways.items() if each}
         day = order.pick(readings, text, "dmy" if match[2] == "." else None)
         if readings and not day:
             raise Refused(f"time {text!r:.60} is no date with --date-order {order.value}")
@@ -48,6 +52,13 @@ def as_iso(text: str, order: Choice) -> str | None:
     return day and (
         day if match[0] == text else _parsed(f"{text[: match.start()]}{day}{text[match.end() :]}")
     )
+
+
+def digits_as_iso(text: str) -> str | None:
+    if match := _COMPACT.fullmatch(text):
+        return _day(*map(int, match.groups()))
+    match = _DOTTED_MONTH.fullmatch(text)
+    return f"{match[2]}-{match[1]}" if match else None
 
 
 def _year(digits: str) -> int:

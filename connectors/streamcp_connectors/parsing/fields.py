@@ -7,7 +7,8 @@ from math import isnan, nan
 from typing import Any
 from unicodedata import normalize
 
-from streamcp._engine.events import LARGEST, Event, Label, Refused
+from streamcp._checks import LARGEST
+from streamcp._engine.events import Event, Label, Refused
 
 from . import limits
 from .numbers import Numbers, is_blank

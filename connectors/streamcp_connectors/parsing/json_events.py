@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import msgspec
 
-from streamcp._engine.events import LARGEST, Event, Refused, Rejected
+from streamcp._checks import LARGEST
+from streamcp._engine.events import Event, Refused, Rejected
 
 from . import limits
 from .fields import Fields, series_name, text_of, writable

@@ -7,7 +7,8 @@ from contextlib import suppress
 from math import nan
 from unicodedata import normalize
 
-from streamcp._engine.events import LARGEST, Refused
+from streamcp._checks import LARGEST
+from streamcp._engine.events import Refused
 
 from .choice import Choice
 

@@ -9,7 +9,7 @@ from streamcp._checks import seconds
 from streamcp._engine.events import Label, Refused
 
 from .choice import Choice
-from .dates import as_iso
+from .dates import as_iso, digits_as_iso
 from .numbers import is_blank
 
 _EPOCH = datetime(1970, 1, 1)
@@ -21,12 +21,16 @@ _parse_iso = datetime.fromisoformat
 class Times:
     def __init__(self, order: str | None = None, learns: bool = False) -> None:
         notices = {"dmy": "Dates are read day first", "mdy": "Dates are read month first"}
+        notices["ymd"] = "Dates are read year first"
         self.order = Choice("--date-order", notices, order, learns)
+        # Whether digits such as 20260131 or 01.2026 are dates. The first of a file tells, so that a counter
+        # which passes through such a value stays a number.
+        self._digits_are_dates: bool | None = None if learns else False
 
     def read(self, value: object) -> tuple[Label, float | None]:
         """The time as it will be written out, and its instant."""
         if type(value) is str:
-            if value[4:5] == "-" and len(value) < _LONGEST:
+            if value[4:5] == "-" and len(value) < _LONGEST and value.isascii():
                 try:
                     moment = _parse_iso(value)
                     return value, (moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)).total_seconds()
@@ -46,14 +50,23 @@ class Times:
         if len(text) < _LONGEST:
             if text != text.strip():
                 return self.read(text.strip())
+            if self._digits_are_dates is not False and text[0].isdigit():
+                iso = digits_as_iso(text)
+                self._digits_are_dates = self._digits_are_dates or bool(iso)
+                if iso:
+                    return iso, _instant_of(iso)
             try:
                 number = int(text) if text.lstrip("-").isdigit() else float(text)
             except ValueError:
                 if iso := as_iso(text, self.order):
-                    return iso, seconds(_parse_iso(iso + "-01" * (len(iso) == 7)))
+                    return iso, _instant_of(iso)
             else:
                 return self.read(number)
         raise Refused(f"time must be a date or a number, not {text!r:.60}")
+
+
+def _instant_of(iso: str) -> float:
+    return seconds(_parse_iso(iso + "-01" * (len(iso) == 7)))
 
 
 def _from_number(number: float) -> float:

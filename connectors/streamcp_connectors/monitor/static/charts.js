@@ -71,6 +71,9 @@ function drawBand(settled, open, marks) {
   const [bottom, top] = [least - margin, most + margin];
   // A side without a bound runs to the edge of the chart.
   const [lower, upper] = [(row) => row.lower ?? bottom, (row) => row.upper ?? top];
+  const bounded = (side) => [...settled, ...open].some((row) => row[side] !== null);
+  const sides = ["lower", "upper"].filter(bounded);
+  const isUnbounded = (row) => !sides.length || sides.some((side) => row[side] === null);
   const unseen = { showlegend: false, line: { width: 0 } };
   const awaited = open.map((row) => ({ ...row, above: upper(row) - row.forecast, below: row.forecast - lower(row) }));
   const whiskers = { array: awaited.map((row) => row.above), arrayminus: awaited.map((row) => row.below), color: colour("accent"), thickness: 0.7, width: open.length > 5 ? 0 : 3 };
@@ -82,7 +85,7 @@ function drawBand(settled, open, marks) {
     dots(settled.filter((row) => row.covered), (row) => row.actual, "Actual", { color: colour("text"), size: settled.length > 500 ? 2.5 : 3.5 }),
     dots(settled.filter((row) => !row.covered), (row) => row.actual, "Miss", { color: colour("bad"), size: 7, symbol: "x" }),
     { ...dots(awaited, (row) => row.forecast, "Awaiting its actual", { color: colour("accent"), size: 5, symbol: "circle-open" }), error_y: whiskers },
-    dots([...settled, ...open].filter((row) => row.lower === null && row.upper === null), () => top, "Unbounded", { color: colour("quiet"), size: 7, symbol: "triangle-up" }),
+    dots([...settled, ...open].filter(isUnbounded), () => top, "Unbounded", { color: colour("quiet"), size: 7, symbol: "triangle-up" }),
   ];
   const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", itemsizing: "constant" };
   draw("band", traces, { ...marks, showlegend: true, legend, yaxis: { range: [bottom, top], hoverformat: ".5~g" } });

@@ -80,7 +80,7 @@ function reason(row, now) {
   return {
     low: `${misses} of the last ${row.recent} actuals missed, more than chance allows`,
     high: "Intervals may be wider than they need be",
-    unbounded: "The latest interval has no bounds",
+    unbounded: "The latest interval is unbounded",
     "warming-up": `${row.recent} ${row.recent === 1 ? "outcome" : "outcomes"} so far, too few to judge`,
   }[row.status];
 }
