@@ -238,3 +238,36 @@ def test_columns_that_could_mean_two_things_are_refused(run, content, flag):
 @pytest.mark.parametrize("top", ["Date,2026-03-01\ntime,", "Date,today\n\ntime,", "# time,"])
 def test_the_real_header_is_found(run, top):
     assert "1 answered, 1 settled" in run(top + "forecast,actual\n1,2,3\n").err
+
+
+@pytest.mark.parametrize("step", ["1h", "month"])
+def test_a_cutoff_column_gives_the_horizon(run, step):
+    times = (
+        np.datetime64("2026-01") + np.arange(40)
+        if step == "month"
+        else np.datetime64("2026-01-01T00") + np.arange(40)
+    )
+    rows = "".join(f"{times[start + h]},{times[start]},1,2\n" for start in (0, 1, 20) for h in range(1, 15))
+    events = json_lines(run("ds,cutoff,yhat,y\n" + rows, "--format", "jsonl").out)
+    assert [each["horizon"] for each in events if each["type"] == "interval"] == [*range(1, 15)] * 3
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "said"),
+    [
+        (table(rows=sorted(ROWS, key=lambda row: row[3])), [], "not in the order of time"),
+        (CLEAN.replace("series", "store"), [], "name their column with --series"),
+        (CLEAN.replace("forecast", "AutoETS"), [], "Not used: AutoETS. If one holds forecasts"),
+        (CLEAN, ["--method", "rlcp", "--features", "forecast"], "forecast = forecast"),
+        (",forecast\n2026-01-01,1\n", [], "time = the index"),
+        ("scale,forecast\nkg,1\n", [], "--scale ''"),
+        ('{"forecast": {"0": 1}}', [], "orient='records'"),
+    ],
+    ids=["shuffled", "pooled", "unused", "feature", "index", "incidental", "pandas"],
+)
+def test_a_likely_misreading_is_pointed_out(run, content, flags, said):
+    assert said in run(content, *flags).err
+
+
+def test_a_clean_file_gets_no_warning(run):
+    assert [line.split()[0] for line in run(CLEAN).err.splitlines()[:2]] == ["Columns:", "series"]

@@ -173,7 +173,7 @@ def _names(command: argparse.ArgumentParser, title: str) -> None:
     add = command.add_argument_group(title, "The usual names are found without these.").add_argument
     for role, usual in USUAL.items():
         option = "--horizon-column" if role == "horizon" else f"--{role.replace('_', '-')}"
-        add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual[:4]))
+        add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual))
     add("--features", type=listed, action="extend", default=[], metavar="COL,COL", help="these make up x")
 
 

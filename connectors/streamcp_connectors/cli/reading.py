@@ -18,6 +18,13 @@ def reading(arguments: argparse.Namespace, stop: Stop) -> Iterator[tuple[Source,
     flags = arguments.delimiter, arguments.decimal, arguments.date_order, arguments.order
     with closing(Source(arguments.input, stop, arguments.encoding, arguments.sheet)) as source:
         opened = open_input(source, Dialect(names_of(arguments), *flags))
-        if roles := opened.reader.roles:
-            say("Columns: " + ", ".join(f"{role} = {name}" for role, name in roles.items()))
+        reader = opened.reader
+        if reader.roles:
+            say(
+                "Columns: "
+                + ", ".join(f"{role} = {name or 'the index'}" for role, name in reader.roles.items())
+            )
+        if reader.unused:
+            hint = ". If one holds forecasts, name it with --forecast" if reader.wanted_model else ""
+            say(f"Not used: {', '.join(reader.unused):.200}{hint}.")
         yield source, opened

@@ -78,8 +78,10 @@ def _run(job: Job, arguments: argparse.Namespace) -> bool:
             say("More rows are rejected. They are counted, and a .jsonl output lists them all.")
 
     source = job.source
+    as_csv = _output_format(arguments, job.reader.header is not None) == "csv"
     if model := job.engine.settings.model:
-        say(f"Forecasts are made by --model {model}.")
+        beyond = " Those beyond the last row are written only to a .jsonl output." if as_csv else ""
+        say(f"Forecasts are made by --model {model}.{beyond}")
     if job.reader.header and job.engine.settings.calibrator()._uses_features and not arguments.features:
         say(f"--method {job.engine.settings.method} weighs by features, and --features names none.")
     if job.skipped:
@@ -87,12 +89,16 @@ def _run(job: Job, arguments: argparse.Namespace) -> bool:
     shown = sys.stderr.isatty() and not (arguments.output == "-" and sys.stdout.isatty())
     with progress_bar(source.status.st_size if source.is_file else None, shown) as advance:
         job.on_rejected, job.on_progress = on_rejected, lambda: advance(source.bytes_read, job.records)
-        return job.run(as_csv=_output_format(arguments, job.reader.header is not None) == "csv")
+        return job.run(as_csv)
 
 
 def _conclude(job: Job, arguments: argparse.Namespace, finished: bool) -> None:
     summary = summarise(job.engine, job.records - job.skipped, job.rejected)
     say(*summary_lines(summary, _SERIES_ON_A_TERMINAL if sys.stderr.isatty() else None))
+    if arguments.state:
+        say("All figures but those for rows and rejections count earlier runs with this state too.")
+    if job.reader.roles and job.rejected > job.records / 10:
+        say("If a column was taken for the wrong field, name another or turn it off, as in --scale ''.")
     if not finished:
         say(f"Stopped. The state is saved in {arguments.state}." if arguments.state else "Stopped.")
     if arguments.summary:

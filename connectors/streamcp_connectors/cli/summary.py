@@ -50,7 +50,7 @@ def summary_lines(summary: dict[str, Any], most: int | None = None) -> list[str]
         lines.append(f"Coverage {total['coverage']:.1%}, for a target of {summary['level'] * 100:.6g}%.")
     notes = {
         "forecasts were replaced by revised ones": total["revised"],
-        "actuals have met no forecast; to forecast them here, pass --model auto": summary[
+        "actuals have met no forecast; check their times and ids, or pass --model auto": summary[
             "unmatched_actuals"
         ],
         "actuals expired without a forecast": summary["expired_actuals"],

@@ -21,9 +21,11 @@ class Direction:
     def __init__(self) -> None:
         self._latest: dict[tuple[str, int, bool], float] = {}
         self._events = self.forward = self.back = 0
+        self._has_lone_forecasts = False
 
     def observe(self, event: Event) -> None:
         self._events += 1
+        self._has_lone_forecasts |= event.forecast is not None and event.actual is None
         if event.instant is not None:
             key = event.series, event.horizon, event.forecast is None
             before, self._latest[key] = self._latest.get(key, event.instant), event.instant
@@ -38,6 +40,11 @@ class Direction:
     @property
     def is_backward(self) -> bool:
         return self.back >= 3 and self.back > 9 * self.forward
+
+    @property
+    def is_shuffled(self) -> bool:
+        """Where forecasts and actuals come apart, their order is that of arrival, and may be any."""
+        return self.back >= 3 and 20 * self.back > self.forward and not self._has_lone_forecasts
 
 
 def last_first(records: Iterator[Record], between_batches: Callable[[], None]) -> Iterator[Record]:

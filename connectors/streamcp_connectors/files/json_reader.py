@@ -37,6 +37,9 @@ class JsonReader:
         if first and (absent := set(names.features) - record.keys() - set(x if type(x) is dict else ())):
             log.warning(f"The first event has no feature {min(absent)!r}.")
         self.roles = roles if any(role != name for role, name in roles.items()) else {}
+        self.unused: list[str] = []
+        if record and all(type(value) in (dict, list) for value in record.values()) and x is None:
+            log.warning("Each JSON object must be one event. From pandas, write them with orient='records'.")
         self.wanted_model = self._model_for(roles, x is not None, names) if first else None
 
     def records(self, purpose: Pass) -> Iterator[Record]:

@@ -17,6 +17,7 @@ class Reader(Protocol):
     header: list[str] | None
     delimiter: str
     roles: dict[str, str]
+    unused: list[str]  # a table's other columns
     wanted_model: str | None  # where the input has no forecasts of its own
 
     def records(self, purpose: Pass) -> Iterator[Record]: ...

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from math import isnan
 from typing import Any
@@ -17,14 +18,16 @@ from ..parsing.choice import Ambiguous
 from ..parsing.fields import Fields, series_name, text_of, writable
 from ..parsing.names import Names, find
 from ..parsing.numbers import is_blank
+from .cutoff import Cutoff
 from .decoding import lines_of
 from .header import find_header
 from .reader import Record
 from .rows import split_rows
-from .source import Pass, Source
+from .source import NotYet, Pass, Source
 
 _USUAL = ("series", "time", "forecast", "actual")
 _TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
+_DATE = re.compile(r"\d{4}-\d\d").match
 _CLOCK = re.compile(r"\d\d?:\d\d").match
 
 
@@ -41,13 +44,41 @@ class TableReader:
         self._source, self._fields, self._decimal = source, fields, fields.numbers.decimal
         self._width = len(columns)
         self._least_width = max(index for index, name in enumerate(columns) if name) + 1
+        if "time" not in self.roles.keys() | names.chosen.keys() and self._has_dated_index():
+            self.roles["time"] = ""
         self._indices = {role: columns.index(column) for role, column in self.roles.items()}
         self._features = {each: columns.index(find(each, columns) or each) for each in names.features}
         date, self._time_was_chosen = find("date", columns), "time" in names.chosen
         self._date = columns.index(date) if date and self.roles.get("time", date) != date else None
+        self._cutoff = self._cutoff_in(columns, names, fields)
+        used = {
+            *self._indices.values(),
+            *self._features.values(),
+            self._date,
+            self._cutoff and self._cutoff.column,
+        }
+        self.unused = [name for index, name in enumerate(columns) if name and index not in used]
         only_usual = self._indices.keys() - {"series", "time"} == {"forecast", "actual"}
-        self._usual = only_usual and not self._features and self._date is None
+        self._usual = only_usual and not (self._features or self._cutoff) and self._date is None
         self._usual_indices = [self._indices.get(role, -1) for role in _USUAL]
+
+    def _has_dated_index(self) -> bool:
+        """Whether the first column has no name and holds dates, as pandas writes an index."""
+        with suppress(NotYet):
+            if self.header and not self.header[0]:
+                return any(cells and _DATE(cells[0]) for _, _, cells in islice(self.records(Pass.GLANCE), 1))
+        return False
+
+    def _cutoff_in(self, columns: list[str], names: Names, fields: Fields) -> Cutoff | None:
+        name = find("cutoff", columns)
+        if (
+            name
+            and "time" in self.roles
+            and not (self.wanted_model or "horizon" in {*self.roles, *names.chosen})
+        ):
+            self.roles["horizon"] = f"steps since {name}"
+            return Cutoff(columns.index(name), fields.times)
+        return None
 
     def records(self, purpose: Pass) -> Iterator[Record]:
         lines = enumerate(lines_of(self._source.text(purpose)), 1)
@@ -77,6 +108,8 @@ class TableReader:
         event = self._fields.event(trimmed, indices)
         if event.time is None and "time" in indices and trimmed[0].casefold() in _TOTALS:
             raise Refused("it is a row of totals")
+        if self._cutoff:
+            event.horizon = self._cutoff.horizon(trimmed, event.instant)
         if self._features:
             event.x = {name: self._feature(name, trimmed[index]) for name, index in self._features.items()}
         for role in ("forecast", "actual"):  # so that they are written out as the bounds beside them are

@@ -44,8 +44,11 @@ class Names:
         roles = {
             role: found for role, name in self.chosen.items() if name and (found := find(name, available))
         }
-        taken = {*roles.values(), *(find(name, available) for name in self.features)}
+        features = [name for name in self.features if plain(name) not in USUAL["forecast"]]  # it can be both
+        taken = {*roles.values(), *(find(name, available) for name in features)}
         free = {plain(name): name for name in reversed(available) if name not in taken}
+        if "year" in free:
+            free.pop("month", None)  # it is then only a part of the time
         for role, usual in USUAL.items():
             if role not in self.chosen and (found := next((free[n] for n in usual if n in free), None)):
                 roles[role] = found

@@ -68,6 +68,8 @@ class Numbers:
 def _readings(text: str) -> dict[str, float]:
     """Its value for each decimal mark that makes it a number."""
     text = normalize("NFKC", text).translate(_DECORATION).strip()  # plain spaces, and digits of one width
+    if text == "-":  # with a currency sign, as spreadsheets show a zero
+        text = "0"
     if text.startswith("(") and text.endswith(")"):  # as accountants write a loss
         text = "-" + text[1:-1].strip()
     readings = {}

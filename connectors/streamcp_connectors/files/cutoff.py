@@ -1,0 +1,32 @@
+"""Horizons from a `cutoff` column, as in the cross-validation frames of Prophet and statsforecast."""
+
+from __future__ import annotations
+
+from math import inf
+
+from streamcp._engine.events import Refused
+
+from ..parsing import limits
+from ..parsing.times import Times
+
+_DAY = 86_400
+_MONTH = 30.4375 * _DAY
+
+
+class Cutoff:
+    """A step is the least lead of a forecast over its cutoff. The survey has met it before any answer."""
+
+    def __init__(self, column: int, times: Times) -> None:
+        self.column, self._times, self._step = column, times, inf
+
+    def horizon(self, cells: list[str], instant: float | None) -> int:
+        cutoff = self._times.read(cells[self.column])[1]
+        if instant is None or cutoff is None or instant <= cutoff:
+            raise Refused("its time must come after its cutoff; --horizon-column '' ignores cutoffs")
+        lead = instant - cutoff
+        months = round(lead / _MONTH)
+        is_months = months and abs(lead - months * _MONTH) < 3 * _DAY
+        self._step = min(self._step, months * _MONTH if is_months else lead)
+        if lead > self._step * limits.HORIZON:
+            raise Refused(f"it is more than {limits.HORIZON:,} steps after its cutoff")
+        return max(round(lead / self._step), 1)
