@@ -42,6 +42,10 @@ def main():
         compare(f"{name}: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
         ours, theirs = (score_and_coverage(run(), np.array([y for _, y in rows]))[0] for run in runs)
         compare(f"{name}: interval score", ours, "river's wrapper", theirs, "", at_most=1)
+    rows = 30 * examples["SP500Stocks"]
+    runs = [partial(bounds, wrapper, rows) for wrapper in (ConformalRegressor, conf.RegressionJackknife)]
+    ours, theirs = (each / len(rows) * 1e6 for each in fastest(*runs))
+    compare("SP500Stocks 30 times over: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
 
 
 if __name__ == "__main__":
