@@ -158,3 +158,8 @@ def test_a_partition_that_leaves_and_returns_is_counted_once():
     assert not shown.series
     shown.adopt(engine, 3)
     assert Views(shown).overview()["total"]["settled"] == 1
+
+
+def test_the_demo_ends_by_itself_with_a_summary():
+    with Process("demo", "--port", 0, "--duration", 0.5) as demo:
+        assert demo.wait(120) == 0 and "Synthetic shift (made up)" in demo.log and "Coverage" in demo.log

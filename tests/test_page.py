@@ -38,7 +38,7 @@ def open_each_series(page):
 
 
 def test_the_demo_is_live_and_an_alert_rises_and_clears(browser):
-    with Process("demo", "--port", 0) as demo, visit(browser, demo.url) as page:
+    with Process("demo", "--port", 0, "--duration", 200) as demo, visit(browser, demo.url) as page:
         expect(page.locator("#rows tr")).to_have_count(9)
         expect(tile(page, "Outcomes")).not_to_have_text(tile(page, "Outcomes").text_content())
         page.get_by_label("Search series").fill("synth")
