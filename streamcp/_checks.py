@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import secrets
 from datetime import UTC, date, datetime, timedelta
-from math import isfinite
+from math import isfinite, isnan, nan
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -36,6 +36,11 @@ def finite(name: str, value: Any) -> float:
     if not isfinite(result := number(name, value)):
         raise ValueError(f"{name} must be finite, not {result}")
     return result
+
+
+def finite_or_missing(name: str, value: Any) -> float:
+    """None or NaN comes back as NaN."""
+    return nan if value is None or isnan(number(name, value)) else finite(name, value)
 
 
 def positive(name: str, value: Any) -> float:

@@ -15,12 +15,11 @@ from river import datasets
 from streamcp._engine.events import Event
 from streamcp._engine.settings import Settings
 
-from .parsing.times import Times
+from .parsing.times import read_time
 
 SETTINGS = Settings(model="auto", horizon=2)
 SYNTHETIC = "Synthetic shift (made up)"
 _CYCLE, _SHIFT, _LATE = 1800, range(520, 1300), 15  # steps
-_read_time = Times().read
 
 
 class Stream(NamedTuple):
@@ -46,14 +45,14 @@ def _replay(name: str, rows: list[tuple[Any, float]]) -> Iterator[list[Event]]:
     """The built-in model forecasts these. A series that has ended falls silent."""
     for moment, value in rows:
         time = moment.isoformat().removesuffix("T00:00:00") if isinstance(moment, date) else moment
-        yield [Event(name, *_read_time(time), actual=float(value))]
+        yield [Event(name, *read_time(time), actual=float(value))]
 
 
 def _synthetic() -> Iterator[list[Event]]:
     """A daily wave whose noise grows sixfold and later falls back. Its actuals come late."""
     noise, late = random.Random(1), deque[Event]()
     for step in count():
-        time = _read_time((datetime(2026, 1, 1) + step * timedelta(minutes=10)).isoformat())
+        time = read_time((datetime(2026, 1, 1) + step * timedelta(minutes=10)).isoformat())
         forecast = 100 + 25 * sin(tau * step / 144)
         actual = noise.gauss(forecast, 12 if step % _CYCLE in _SHIFT else 2)
         late.append(Event(SYNTHETIC, *time, actual=actual))

@@ -10,7 +10,7 @@ from .._checks import seconds
 from .events import Label
 
 _DAY = 86_400.0
-_MONTH = 30.4375 * _DAY
+MONTH = 30.4375 * _DAY
 _GAPS = 5
 
 
@@ -47,13 +47,18 @@ class Clock(msgspec.Struct):
             return [(None, None)] * count
 
 
+def whole_months(span: float) -> int:
+    """How many calendar months a span of seconds is, or 0 if it is no whole number of them."""
+    months = round(span / MONTH)
+    return months if abs(span - months * MONTH) < 3 * _DAY else 0
+
+
 def _dates(label: str, instant: float, gap: float, steps: range) -> list[tuple[Label, float | None]]:
     try:
         last = datetime.fromisoformat(label)
     except ValueError:
         last = datetime.fromtimestamp(instant, UTC).replace(tzinfo=None)
-    months = round(gap / _MONTH)
-    if months and abs(gap - months * _MONTH) < 3 * _DAY and gap != 28 * _DAY:
+    if (months := whole_months(gap)) and gap != 28 * _DAY:
         moments = [_months_after(last, months * step) for step in steps]
     else:
         moments = [last + timedelta(seconds=gap * step) for step in steps]

@@ -68,10 +68,10 @@ class Engine:
     def _take_unforecast(self, series: Series, event: Event, out: list[Output]) -> None:
         """A question for the model, the actual of an earlier one, or the next value of the series."""
         outlook = self._outlook(series)
-        model, key = outlook.model, event.instant if event.id is None else str(event.id)
-        if event.actual is not None and key in series.pending:
+        model = outlook.model
+        if event.actual is not None and event.key in series.pending:
             self._take_actual(series, event, out)
-        elif event.x is not None and (event.actual is None or not model.is_forecaster):
+        elif event.x is not None and model.answers(event):
             if model.is_forecaster and event.horizon > MAX_HORIZONS:
                 raise Refused(f"a model forecasts at most {MAX_HORIZONS:,} steps ahead")
             self._take_forecast(
@@ -101,7 +101,7 @@ class Engine:
 
     def _take_forecast(self, series: Series, event: Event, out: list[Output], x: X = None) -> None:
         horizon, actual = event.horizon, event.actual
-        key = event.instant if event.id is None else str(event.id)
+        key = event.key
         track = series.tracks.get(horizon) or self._new_track(series)
         ticket = track.answer(event, self.settings.time_of(event) if self.settings.period else event.instant)
         series.tracks[horizon], ticket.x = track, x
@@ -124,7 +124,7 @@ class Engine:
             series.release(track, out)
 
     def _take_actual(self, series: Series, event: Event, out: list[Output]) -> None:
-        key = event.instant if event.id is None else str(event.id)
+        key = event.key
         if event.actual is None:
             raise Refused("it has neither a forecast nor an actual")
         if key is None:

@@ -31,6 +31,11 @@ class Event(msgspec.Struct):
     scale: float | None = None
     x: dict[str, Any] | None = None
 
+    @property
+    def key(self) -> Key | None:
+        """What joins a forecast to its actual."""
+        return self.instant if self.id is None else str(self.id)
+
 
 class _Output(msgspec.Struct, tag_field="type", omit_defaults=True, gc=False):
     pass

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import msgspec
 
 from .._checks import LARGEST
-from .events import Label, Refused
+from .events import Event, Label, Refused
 from .forecaster import DefaultForecaster
 
 X: TypeAlias = dict[str, Any] | None
@@ -30,6 +30,10 @@ class Model:
     def __init__(self, inner: Any, memory: Memory | None = None) -> None:
         self.inner, self.memory = inner, memory or Memory()
         self.is_forecaster = hasattr(getattr(inner, "_last_step", inner), "forecast")
+
+    def answers(self, event: Event) -> bool:
+        """Whether an event with features is a question. To a forecaster, one with an actual is a value."""
+        return event.actual is None or not self.is_forecaster
 
     def predict(self, x: dict[str, Any], horizon: int) -> float:
         """The answer to a question about features."""

@@ -154,11 +154,9 @@ class FullCP(Saveable):
         return order
 
     def _spans(self, features: Floats, targets: Floats, tags: Floats, weights: Floats) -> linear.Spans:
-        penalties = np.full(features.shape[1], self.ridge)
-        origin = (
-            float(targets[-1]) if self.intercept and len(targets) else 0.0
-        )  # saves digits, and nothing else
+        penalties, origin = np.full(features.shape[1], self.ridge), 0.0
         if self.intercept:
+            origin = float(targets[-1]) if len(targets) else 0.0  # saves digits, and changes nothing else
             features = np.column_stack((features - features.mean(axis=0), np.ones(len(features))))
             penalties = np.append(penalties, 0.0)
         lines = linear.residual_lines(features, targets - origin, tags, penalties)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from math import isfinite, isnan, nan
+from math import isfinite, isnan
 from typing import Any
 
 from river import base, time_series
@@ -92,7 +92,7 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
 
     def learn_one(self, y: Any, x: dict[Any, Any] | None = None, **kwargs: Any) -> None:
         """A value of None or NaN is counted as missing, and the forecaster is given its own forecast."""
-        y = nan if y is None or isnan(checks.number("y", y)) else checks.finite("y", y)
+        y = checks.finite_or_missing("y", y)
         if self._issued < (horizon := len(self.calibrators)):
             xs = None if x is None else [x] * horizon
             self._issue(self._forecasts(horizon, xs, {}) or [], xs, self._issued)

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from math import inf
 
+from streamcp._engine.clock import MONTH, whole_months
 from streamcp._engine.events import Refused
 
 from ..parsing import limits
 from ..parsing.times import Times
-
-_DAY = 86_400
-_MONTH = 30.4375 * _DAY
 
 
 class Cutoff:
@@ -24,9 +22,7 @@ class Cutoff:
         if instant is None or cutoff is None or instant <= cutoff:
             raise Refused("its time must come after its cutoff; --horizon-column '' ignores cutoffs")
         lead = instant - cutoff
-        months = round(lead / _MONTH)
-        is_months = months and abs(lead - months * _MONTH) < 3 * _DAY
-        self._step = min(self._step, months * _MONTH if is_months else lead)
+        self._step = min(self._step, whole_months(lead) * MONTH or lead)
         if lead > self._step * limits.HORIZON:
             raise Refused(f"it is more than {limits.HORIZON:,} steps after its cutoff")
         return max(round(lead / self._step), 1)

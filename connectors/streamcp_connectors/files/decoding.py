@@ -98,7 +98,7 @@ def _gunzipped(name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def lines_of(pieces: Iterator[str]) -> Iterator[str]:
-    """Without line ends. A line over the limit is cut just past it."""
+    """Without line ends. A line over the limit is cut soon after it."""
     return chain.from_iterable(_batches(pieces))
 
 

@@ -20,7 +20,7 @@ _MOST_TITLE_LINES = 100
 
 
 class Header(NamedTuple):
-    line: int  # its last
+    line: int
     delimiter: str
     columns: list[str]
     roles: dict[str, str]

@@ -33,7 +33,7 @@ class Job:
         self.records = self.rejected = self.skipped = 0
         self.on_rejected: Callable[[Rejected], None] = lambda rejected: None
         self.on_progress: Callable[[], None] = lambda: None
-        self.observer: Callable[[list[Output]], object] | None = None
+        self.observer: Callable[[list[Output]], None] | None = None
         self._output, self._state = output, state
         self._output_name = None if output == "-" else os.fsencode(os.path.realpath(output))
         self._resume_at = 0

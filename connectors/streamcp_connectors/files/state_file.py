@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
@@ -41,27 +43,22 @@ def decode(blob: bytes) -> StateFile:
 
 def read(path: str) -> StateFile | None:
     try:
-        return decode(Path(path).read_bytes())
+        with _refusing(path):
+            return decode(Path(path).read_bytes())
     except FileNotFoundError:
         return None
     except OSError as error:
         raise Failure(f"cannot read {path}: {error.strerror}") from None
-    except StateError as error:
-        raise _refusal(path, error) from None
 
 
 def settings_in(path: str, saved: StateFile) -> Settings:
-    try:
+    with _refusing(path):
         return snapshot.settings_in(saved.engine)
-    except StateError as error:
-        raise _refusal(path, error) from None
 
 
 def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
-    try:
+    with _refusing(path):
         return snapshot.load(saved.engine, settings)
-    except StateError as error:
-        raise _refusal(path, error) from None
 
 
 def write(path: str, engine: Engine, cursor: Cursor | None) -> None:
@@ -71,5 +68,10 @@ def write(path: str, engine: Engine, cursor: Cursor | None) -> None:
         raise Failure(f"cannot write {path}: {error}") from None
 
 
-def _refusal(path: str, error: StateError) -> Failure:
-    return Failure(f"{path}: {error}. It is left untouched; to start afresh, name another --state file")
+@contextmanager
+def _refusing(path: str) -> Iterator[None]:
+    try:
+        yield
+    except StateError as error:
+        advice = "It is left untouched; to start afresh, name another --state file"
+        raise Failure(f"{path}: {error}. {advice}") from None

@@ -106,11 +106,7 @@ class CsvWriter:
 
     def _is_question(self, event: Event) -> bool:
         outlook = self._engine.series[event.series].outlook
-        return (
-            event.x is not None
-            and outlook is not None
-            and (event.actual is None or not outlook.model.is_forecaster)
-        )
+        return event.x is not None and outlook is not None and outlook.model.answers(event)
 
     def _cells(self, own: Answer | Outcome | None) -> str:
         if own is None:

@@ -22,9 +22,9 @@ _REJECTIONS_KEPT = 20
 
 
 class Board:
-    def __init__(self, source: str = "") -> None:
+    def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.source = source
+        self.source = ""
         self.finished = False
         self.trouble: str | None = None  # why the source cannot be heard
         self.lag: dict[tuple[str, int], int] = {}
@@ -85,11 +85,10 @@ class Board:
                     self._open(series.tracks[answer.horizon], answer)
 
     def release(self, partition: int) -> None:
-        """Forget the series of a partition that has gone to another worker."""
+        """Forget the series of a partition that has gone to another worker. Their counts go with them."""
         with self.lock:
-            counted = self.dropped  # their counts go with them
-            self._drop([series for series in self.series.values() if series.partition == partition])
-            self.dropped = counted
+            for series in [each for each in self.series.values() if each.partition == partition]:
+                self._remove(series)
 
     def tracks(self) -> list[TrackLog]:
         with self.lock:
@@ -130,11 +129,15 @@ class Board:
             series.rejected, series.heard = series.rejected + 1, now
 
     def _drop(self, doomed: Iterable[SeriesLog]) -> None:
+        """Their counts stay in the totals."""
         for series in doomed:
-            del self.series[series.name]
-            self._size -= max(len(series.tracks), 1)
-            self.pending -= sum(len(track.open) for track in series.tracks.values())
+            self._remove(series)
             self.dropped = combined([self.dropped, *(track.tally for track in series.tracks.values())])
+
+    def _remove(self, series: SeriesLog) -> None:
+        del self.series[series.name]
+        self._size -= max(len(series.tracks), 1)
+        self.pending -= sum(len(track.open) for track in series.tracks.values())
 
 
 def _settles(following: Output, answer: Answer) -> bool:

@@ -17,7 +17,7 @@ from streamcp._engine.events import Answer, Label, Output, closing, outcome_of
 
 from ..files import atomic
 from ..parsing.fields import series_name
-from ..parsing.times import Times
+from ..parsing.times import read_time
 from . import page
 from .board import Board
 from .logs import key_of
@@ -88,11 +88,7 @@ class Monitor:
 
         An actual of None or NaN is missing. One that finds no open interval is ignored.
         """
-        value = (
-            nan
-            if actual is None or isnan(checks.number("actual", actual))
-            else checks.finite("actual", actual)
-        )
+        value = checks.finite_or_missing("actual", actual)
         p_value = nan if p_value is None else checks.number("p_value", p_value)
         key, outputs = None if time is None else key_of(_label(time)), list[Output]()
         with self._board.lock:
@@ -129,7 +125,7 @@ class Monitor:
 def _label(time: Any) -> Label:
     if isinstance(time, date | np.datetime64):
         time = time.isoformat() if isinstance(time, date) else str(time)
-    return Times().read(_plain(time))[0]
+    return read_time(_plain(time))[0]
 
 
 def _plain(value: Any) -> Any:

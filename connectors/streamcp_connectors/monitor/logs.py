@@ -9,18 +9,17 @@ from streamcp._engine.alerts import Alerts
 from streamcp._engine.events import Alert, Answer, Closed, Key, Label, Outcome, Refused
 from streamcp._engine.tally import Tally
 
-from ..parsing.times import Times
+from ..parsing.times import read_time
 from .history import History
 
 RECENT = 200  # outcomes in the recent coverage
 _RECENT_BITS = (1 << RECENT) - 1
 _ALERTS_KEPT = 50
-_read_time = Times().read
 
 
 def instant_of(time: Label) -> float | None:
     try:
-        return _read_time(time)[1]
+        return read_time(time)[1]
     except Refused:
         return None
 
@@ -66,6 +65,10 @@ class TrackLog:
     def close(self, event: Outcome | Closed) -> bool:
         """Whether its interval was open."""
         return self.open.pop(key_of(event.time, event.id), None) is not None
+
+    @property
+    def recent_coverage(self) -> float | None:
+        return (self.recent - self.misses.bit_count()) / self.recent if self.recent else None
 
     @property
     def raised(self) -> list[Noted]:

@@ -30,10 +30,9 @@ def status_of(track: TrackLog) -> str:
     latest, count = track.latest, track.recent
     if latest is None:
         return "no-data"
-    if not count:
+    if (coverage := track.recent_coverage) is None:
         return "warming-up"
     low, high = chance_band(count, latest.level)
-    coverage = (count - track.misses.bit_count()) / count
     if coverage < low:
         return "low"
     if count < _ENOUGH:

@@ -73,7 +73,7 @@ class Views:
                 "status": status_of(track),
                 "level": latest and latest.level,
                 "recent": count,
-                "recent_coverage": (count - track.misses.bit_count()) / count if count else None,
+                "recent_coverage": track.recent_coverage,
                 "chance": chance_band(count, latest.level) if count and latest else None,
                 "latest_width": latest and latest.upper - latest.lower,
                 "pending": len(track.open),

@@ -77,3 +77,6 @@ def _from_number(number: float) -> float:
     if size >= 2**63:
         raise Refused(f"time is out of range: {number!s:.60}")
     return number / (1000 if size < 1e14 else 10**6 if size < 1e17 else 10**9)
+
+
+read_time = Times().read  # with no flags and no file to learn from
