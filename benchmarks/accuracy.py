@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from streamcp import AdaptiveCP, NexCP, SplitCP
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert, Event
-from streamcp._engine.settings import Settings
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Alert, Event
+from streamcp.engine._settings import Settings
 
 from . import peers, series
 

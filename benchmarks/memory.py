@@ -6,9 +6,9 @@ import tracemalloc
 import numpy as np
 
 from streamcp import NexCP
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Event
-from streamcp._engine.settings import Settings
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Event
+from streamcp.engine._settings import Settings
 
 from .measure import compare, show
 

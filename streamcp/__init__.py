@@ -1,19 +1,22 @@
 """Streaming conformal prediction: honest intervals for live forecasts."""
 
 from . import bounds, unified
-from ._alarm import DriftAlarm
-from ._bag import ScoreBag
+from ._bag.score_bag import ScoreBag
+from ._calibration.alarm import DriftAlarm
+from ._calibration.interval import Interval
 from ._full.full import FullCP
 from ._full.sets import PredictionSet
-from ._interval import Interval
-from ._loading import from_bytes
 from ._methods.adaptive import AdaptiveCP
 from ._methods.drift_wcp import DriftWCP
 from ._methods.nexcp import NexCP
 from ._methods.rlcp import RLCP
 from ._methods.split import SplitCP
 from ._methods.wcp import WCP
-from ._saving import StateError
+from ._state import old_paths as _old_paths
+from ._state.loading import from_bytes
+from ._state.saving import StateError
+
+_old_paths.keep_importable()
 
 __version__ = "0.1.0"
 __all__ = [

@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _checks as checks
-from ._ranks import conforms, share
+from ._full.ranks import conforms, share
 
 __all__ = ["Recipe", "generalized_wcp"]
 

@@ -11,19 +11,19 @@ import numpy as np
 
 import plain_models
 import streamcp
-from streamcp._engine import snapshot
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Refused
-from streamcp._engine.settings import Settings
-from streamcp._saving import FORMAT_VERSION
+from streamcp._state.saving import FORMAT_VERSION
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Refused
+from streamcp.engine._read.fields import Fields
+from streamcp.engine._read.json_events import JsonEvents
+from streamcp.engine._read.names import Names
+from streamcp.engine._saved import snapshot
+from streamcp.engine._settings import Settings
 from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
 from streamcp_connectors.files import state_file
 from streamcp_connectors.files.cursor import Cursor
 from streamcp_connectors.kafka.changelog import JOURNAL, SNAPSHOT, Entry
 from streamcp_connectors.kafka.shard import Shard
-from streamcp_connectors.parsing.fields import Fields
-from streamcp_connectors.parsing.json_events import JsonEvents
-from streamcp_connectors.parsing.names import Names
 
 SAMPLES = Path(__file__).parent / "saved"
 PARSER = JsonEvents(Names(), Fields())

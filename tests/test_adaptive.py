@@ -5,7 +5,7 @@ import pytest
 
 from helpers import coverage, fed
 from streamcp import AdaptiveCP, NexCP, SplitCP
-from streamcp._periods import find_period
+from streamcp._calibration.periods import find_period
 
 STEPS = np.arange(20_000)
 NOISE = np.random.default_rng(0).normal(size=len(STEPS))

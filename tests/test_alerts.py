@@ -5,9 +5,9 @@ import pytest
 
 from helpers import json_lines
 from streamcp import DriftAlarm, from_bytes
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert, Event
-from streamcp._engine.settings import Settings
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Alert, Event
+from streamcp.engine._settings import Settings
 
 
 def alarms(scores, alarm):

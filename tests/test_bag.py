@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import reference
 from streamcp import ScoreBag, from_bytes
-from streamcp._bag_storage import check_invariants
+from streamcp._bag.storage import check_invariants
 
 scores = st.one_of(st.integers(-3, 3).map(float), st.floats(-1e6, 1e6))
 weights = st.integers(1, 4000).map(lambda eighths: eighths / 8)

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcp import SplitCP, StateError
-from streamcp._engine import snapshot
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Answer, Closed, Event, Outcome, Refused
-from streamcp._engine.settings import Settings
-from streamcp._engine.tally import combined
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Answer, Closed, Event, Outcome, Refused
+from streamcp.engine._saved import snapshot
+from streamcp.engine._settings import Settings
+from streamcp.engine._watch.tally import combined
 
 
 def event(time, forecast=None, actual=None, horizon=1, series="a", **more):

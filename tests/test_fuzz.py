@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 
 import states
 import streamcp
-from streamcp._engine import snapshot
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Refused
-from streamcp._engine.settings import Settings
-from streamcp._saving import seal, unseal
+from streamcp._state.saving import seal, unseal
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Refused
+from streamcp.engine._read.names import USUAL
+from streamcp.engine._saved import snapshot
+from streamcp.engine._settings import Settings
 from streamcp_connectors.monitor import Monitor
-from streamcp_connectors.parsing.names import USUAL
 from test_variants import VARIANTS
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))

@@ -8,9 +8,9 @@ import pytest
 from river import datasets
 
 from helpers import as_lines, json_lines
-from streamcp._engine.clock import Clock
-from streamcp._engine.forecaster import DefaultForecaster
-from streamcp_connectors.parsing.times import Times
+from streamcp.engine._forecast.clock import Clock
+from streamcp.engine._forecast.forecaster import DefaultForecaster
+from streamcp.engine._read.times import Times
 
 NOISE = np.random.default_rng(0).normal(size=1500)
 SERIES = {

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import reference
 from helpers import coverage, fed
 from streamcp import NexCP, SplitCP
-from streamcp._bag_storage import check_invariants
+from streamcp._bag.storage import check_invariants
 
 errors = st.lists(st.integers(-40, 40).map(lambda quarters: quarters / 4), max_size=90)
 

@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import states
-from streamcp._saving import FORMAT_VERSION
+from streamcp._state.saving import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -15,10 +15,10 @@ import pytest
 from pyarrow import parquet
 
 from helpers import as_lines, json_lines, streamcp
-from streamcp._engine.events import Refused
+from streamcp.engine._events import Refused
+from streamcp.engine._read.numbers import Numbers
+from streamcp.engine._read.times import Times
 from streamcp_connectors.files import direction
-from streamcp_connectors.parsing.numbers import Numbers
-from streamcp_connectors.parsing.times import Times
 
 HEADER = ["series", "time", "forecast", "actual"]
 VALUES = np.random.default_rng(0).normal(1200, 300, size=(30, 2, 2)).round(2).tolist()

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 from river import datasets
 
-from streamcp._engine.events import Event
-from streamcp._engine.settings import Settings
-
-from .parsing.times import read_time
+from streamcp.engine._events import Event
+from streamcp.engine._read.times import read_time
+from streamcp.engine._settings import Settings
 
 SETTINGS = Settings(model="auto", horizon=2)
 SYNTHETIC = "Synthetic shift (made up)"

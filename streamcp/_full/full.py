@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._calibrator import Features
-from .._features import MAX_COLUMNS, Columns, Rows, SavedRows
+from .._calibration.calibrator import Features
+from .._calibration.features import MAX_COLUMNS, Columns, Rows, SavedRows
+from .._calibration.options import require_enough_weight
 from .._kernels.jit import Floats, Integers
 from .._methods.wcp import LARGEST_RATIO
-from .._options import require_enough_weight
-from .._saving import Saveable, StateError, require
+from .._state.saving import Saveable, StateError, require
 from . import linear
 from .refit import Algorithm, Refit
 from .sets import PredictionSet

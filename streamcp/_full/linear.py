@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import spans
 from .._kernels.jit import Floats
-from .._ranks import MARGIN, share
+from .ranks import MARGIN, share
 
 
 def residual_lines(design: Floats, y: Floats, tags: Floats, penalties: Floats) -> Floats:

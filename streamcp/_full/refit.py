@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats, Integers
-from .._ranks import conforms, share
+from .ranks import conforms, share
 
 Algorithm: TypeAlias = Callable[[Floats, Floats, Floats], ArrayLike]
 

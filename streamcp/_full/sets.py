@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from math import nan
 
 from .. import _checks as checks
-from .._ranks import conforms
+from .ranks import conforms
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from . import loop, scores, weights
 from .bag import SIZE, WINDOW
 from .error_model import DELAY, EXCEEDED, ISSUED_AT, OWN_SCALE, SHIFT, clamp
 from .jit import Floats, Pointer, entry, inlined, kernel
-from .lanes import at
 from .layout import (
     ABSOLUTE,
     ALPHAS,
@@ -35,6 +34,7 @@ from .layout import (
     model_of,
 )
 from .tree import TOTAL
+from .vectors import at
 
 RECENTER, COUNTS_STEPS, EXCESS = range(3)
 FINITE_AFTER = 30

@@ -6,8 +6,8 @@ from math import inf, nextafter
 
 from . import tree
 from .jit import NO, YES, Floats, Pointer, entry, inlined, kernel, template
-from .lanes import pointer_to, rarely_run
 from .tree import TOTAL
+from .vectors import pointer_to, rarely_run
 
 WINDOW, CAPACITY, RING, OLDEST, SIZE = range(tree.FIELDS, tree.FIELDS + 5)
 HEADER = 16

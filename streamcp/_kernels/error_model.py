@@ -10,7 +10,7 @@ from math import floor
 
 from . import regression
 from .jit import Pointer, inlined, kernel
-from .lanes import SHORT, at, dot
+from .vectors import SHORT, at, dot
 
 # The model. This order is part of the saved format.
 PERIOD, BINS, BY_COUNT, HEARD, LISTENING, READY, SEEN, NONZERO, DELAY, GAIN = range(10)

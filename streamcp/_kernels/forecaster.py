@@ -11,7 +11,7 @@ from math import isnan
 from . import regression
 from .error_model import clamp
 from .jit import Floats, Pointer, entry, inlined, kernel
-from .lanes import SHORT, at, dot, new_vector, pointer_to
+from .vectors import SHORT, at, dot, new_vector, pointer_to
 
 STEPS, PERIOD, CHANGES, SIZE, GAIN, SAVED = range(6)
 # What moves on with each value, real or forecast.

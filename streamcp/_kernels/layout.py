@@ -7,7 +7,7 @@ for each level, and then whatever the method adds.
 from __future__ import annotations
 
 from .jit import Pointer, inlined
-from .lanes import at
+from .vectors import at
 
 # What has been learnt. This order and the receipt's are part of the saved format.
 STEP, SCORED, MISSING, UNIT, ORIGIN, NEWEST, STALE, UPKEEP_AT = range(8)

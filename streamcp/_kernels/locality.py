@@ -9,7 +9,7 @@ from math import cos, exp, inf, isnan, log, sqrt, tau
 
 from .chance import uniform
 from .jit import Floats, entry, inlined
-from .lanes import pointer_to
+from .vectors import pointer_to
 
 SCORE, NUMBER, ROW_SUM = range(3)
 FIELDS = 3

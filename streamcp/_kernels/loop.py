@@ -13,7 +13,6 @@ import numpy as np
 
 from . import bag as bags
 from .jit import YES, Entry, Floats, Pointer, inlined, template
-from .lanes import at, pointer_to
 from .layout import (
     BOUNDS,
     HIGH,
@@ -31,6 +30,7 @@ from .layout import (
     bag_of,
     receipt_of,
 )
+from .vectors import at, pointer_to
 
 Issue: TypeAlias = Callable[[Pointer, Pointer], None]
 Settle: TypeAlias = Callable[[Pointer, Pointer, float, int], float]

@@ -6,7 +6,7 @@ from math import sqrt
 
 from .chance import uniform
 from .jit import Floats, entry
-from .lanes import at, pointer_to
+from .vectors import at, pointer_to
 
 THRESHOLD, WINDOW, SIZE, WEALTH = range(2, 6)
 BETS = 6

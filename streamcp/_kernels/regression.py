@@ -8,7 +8,7 @@ from math import inf, sqrt
 import numpy as np
 
 from .jit import Floats, Pointer, kernel
-from .lanes import SHORT, at, blend, dot, new_vector
+from .vectors import SHORT, at, blend, dot, new_vector
 
 SIZE = SHORT + SHORT * SHORT
 _PRIOR_VARIANCE = 1 / 8

@@ -10,7 +10,7 @@ from __future__ import annotations
 from math import inf
 
 from .jit import Pointer, inlined, kernel
-from .lanes import (
+from .vectors import (
     WIDTH,
     at,
     count_above,

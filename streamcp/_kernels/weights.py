@@ -6,9 +6,9 @@ from math import floor
 
 from . import bag as bags
 from .jit import Pointer, inlined, kernel, template
-from .lanes import rarely_run
 from .layout import DECAY, HALF_LIFE, NEWEST, NORMALIZE, ORIGIN, SCORED, STALE, UNIT, bag_of
 from .tree import TOTAL
+from .vectors import rarely_run
 
 RESCALE_BITS = 256
 RESCALE_AT = 2.0**RESCALE_BITS

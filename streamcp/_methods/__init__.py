@@ -1,6 +1,6 @@
 """The calibrators: each is a choice of score, weights and level over one bag."""
 
-from .._calibrator import Calibrator
+from .._calibration.calibrator import Calibrator
 from .adaptive import AdaptiveCP
 from .drift_wcp import DriftWCP
 from .nexcp import NexCP

@@ -7,16 +7,16 @@ from math import ceil
 import numpy as np
 
 from .. import _checks as checks
-from .._calibrator import NEVER, Calibrator
+from .._calibration.calibrator import NEVER, Calibrator
+from .._calibration.options import Alpha, Score, checked
+from .._calibration.periods import find_period
 from .._kernels import adaptive, regression
 from .._kernels import error_model as errors
 from .._kernels.error_model import BIN, BINS, BY_PHASE, HEAD, HEARD, LISTENING, PERIOD, READY
 from .._kernels.jit import Floats
-from .._kernels.lanes import SHORT
 from .._kernels.layout import UPKEEP_AT
-from .._options import Alpha, Score, checked
-from .._periods import find_period
-from .._saving import require
+from .._kernels.vectors import SHORT
+from .._state.saving import require
 
 _WARM_UP = 16
 _MOST_BINS = 336  # the half hours of a week

@@ -7,14 +7,14 @@ from math import exp, log, sqrt
 import msgspec
 import numpy as np
 
-from .. import _bag_storage as storage
 from .. import _checks as checks
-from .._calibrator import Features
-from .._features import Rows, SavedRows
-from .._kernels import tilt as tilts
+from .._bag import storage
+from .._calibration.calibrator import Features
+from .._calibration.features import Rows, SavedRows
+from .._calibration.options import Alpha, Score, checked
+from .._kernels import ratio as tilts
 from .._kernels.jit import Floats
-from .._options import Alpha, Score, checked
-from .._saving import pack, require, unpack
+from .._state.saving import pack, require, unpack
 from .featured import FeaturedCalibrator
 
 _REFIT_EVERY = 20

@@ -9,16 +9,16 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from .. import _bag_storage as storage
-from .._batch import Batch, at_row
-from .._calibrator import Calibrator
-from .._features import MAX_COLUMNS, Columns, Rows, SavedRows, require_vectors
-from .._interval import Interval
+from .._bag import storage
+from .._calibration.batch import Batch, at_row
+from .._calibration.calibrator import Calibrator
+from .._calibration.features import MAX_COLUMNS, Columns, Rows, SavedRows, require_vectors
+from .._calibration.interval import Interval
+from .._calibration.options import Options
 from .._kernels import bag as bags
 from .._kernels import layout
 from .._kernels.jit import Floats
-from .._options import Options
-from .._saving import require
+from .._state.saving import require
 
 
 class _SavedFeatures(msgspec.Struct):

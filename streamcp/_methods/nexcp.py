@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from .. import _checks as checks
-from .._calibrator import Calibrator
+from .._calibration.calibrator import Calibrator
+from .._calibration.options import Alpha, Score, checked
 from .._kernels.layout import HALF_LIFE
-from .._options import Alpha, Score, checked
 
 DEFAULT_DECAY = 0.99
 

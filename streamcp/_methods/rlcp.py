@@ -5,14 +5,14 @@ from __future__ import annotations
 import msgspec
 import numpy as np
 
-from .. import _bag_storage as storage
 from .. import _checks as checks
-from .._calibrator import Features
+from .._bag import storage
+from .._calibration.calibrator import Features
+from .._calibration.options import Alpha, Score, checked, require_enough_weight
 from .._kernels import bag as bags
 from .._kernels import locality
 from .._kernels.jit import Floats
-from .._options import Alpha, Score, checked, require_enough_weight
-from .._saving import pack, require, unpack
+from .._state.saving import pack, require, unpack
 from .featured import FeaturedCalibrator
 
 

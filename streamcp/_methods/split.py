@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .._calibrator import Calibrator
-from .._options import Alpha, Score, checked
+from .._calibration.calibrator import Calibrator
+from .._calibration.options import Alpha, Score, checked
 
 
 class SplitCP(Calibrator):

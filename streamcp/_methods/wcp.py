@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._batch import Batch, at_row
-from .._calibrator import Calibrator, Features
+from .._calibration.batch import Batch, at_row
+from .._calibration.calibrator import Calibrator, Features
+from .._calibration.options import Alpha, Score, checked
 from .._kernels.jit import Floats
 from .._kernels.layout import NORMALIZE
-from .._options import Alpha, Score, checked
 
 LARGEST_RATIO = 1e100
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 from river import base
 
 from .. import _checks as checks
-from .._calibrator import Calibrator
-from .._interval import Interval
+from .._calibration.calibrator import Calibrator
+from .._calibration.interval import Interval
 from .._kernels.layout import JUDGE
 from .._methods.nexcp import NexCP
 from .._methods.wcp import WCP

@@ -10,8 +10,8 @@ from typing import Any
 from river import base, time_series
 
 from .. import _checks as checks
-from .._calibrator import Calibrator
-from .._interval import Interval
+from .._calibration.calibrator import Calibrator
+from .._calibration.interval import Interval
 from ._wrapping import Method, as_river, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
 
 

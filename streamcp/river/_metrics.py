@@ -8,7 +8,7 @@ from typing import Any
 from river import base, metrics
 
 from .. import _checks as checks
-from .._engine.tally import interval_score
+from ..engine._watch.tally import interval_score
 
 
 class _Mean(metrics.base.Metric):

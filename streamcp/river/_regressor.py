@@ -8,7 +8,7 @@ from typing import Any
 
 from river import base
 
-from .._interval import Interval
+from .._calibration.interval import Interval
 from ._ledger import Ledger, key_of
 from ._wrapping import Method, as_river, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
 

@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 from river import base, conf
 
 from .. import _checks as checks
-from .._calibrator import Calibrator
-from .._interval import Band, Interval
+from .._calibration.calibrator import Calibrator
+from .._calibration.interval import Band, Interval
 from .._methods import METHODS
 
 Method: TypeAlias = str | Calibrator | type[Calibrator]

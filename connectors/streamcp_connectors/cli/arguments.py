@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..parsing.names import USUAL, Names
+from streamcp.engine._read.names import USUAL, Names
 
 MONITOR_PORT = 8765
 

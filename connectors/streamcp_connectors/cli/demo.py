@@ -11,8 +11,8 @@ import webbrowser
 from itertools import islice
 from math import inf
 
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Alert
 
 from .. import demo
 from ..stopping import Stop

@@ -6,7 +6,7 @@ import argparse
 import time
 from contextlib import closing, suppress
 
-from streamcp._engine.events import Refused
+from streamcp.engine._events import Refused
 
 from ..errors import Failure
 from ..kafka.clients import Clients

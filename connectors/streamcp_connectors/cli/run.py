@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Rejected
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Rejected
+from streamcp.engine._read.fields import writable
 
 from ..errors import Failure, UsageError
 from ..files import atomic, state_file
 from ..files.job import Job
 from ..files.separate import require_separate
 from ..files.sink import PipeClosed
-from ..parsing.fields import writable
 from ..stopping import Stop, Stopped
 from .monitoring import monitoring
 from .reading import reading

@@ -7,8 +7,8 @@ import sys
 
 from msgspec.structs import replace
 
-from streamcp._engine import catalogue
-from streamcp._engine.settings import Settings
+from streamcp.engine._forecast import catalogue
+from streamcp.engine._settings import Settings
 
 from ..errors import UsageError
 

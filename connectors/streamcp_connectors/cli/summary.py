@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from streamcp._engine.core import Engine
-from streamcp._engine.tally import Tally, combined
+from streamcp.engine._core import Engine
+from streamcp.engine._watch.tally import Tally, combined
 
 from .terminal import printable
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from math import inf
 
-from streamcp._engine.clock import MONTH, whole_months
-from streamcp._engine.events import Refused
-
-from ..parsing import limits
-from ..parsing.times import Times
+from streamcp.engine._events import Refused
+from streamcp.engine._forecast.clock import MONTH, whole_months
+from streamcp.engine._read import limits
+from streamcp.engine._read.times import Times
 
 
 class Cutoff:

@@ -7,8 +7,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
+from streamcp.engine._read import limits
+
 from ..errors import Failure
-from ..parsing import limits
 
 CHUNK = 1 << 16
 _MARKS = {

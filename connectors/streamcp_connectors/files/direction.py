@@ -6,7 +6,7 @@ import marshal
 import tempfile
 from collections.abc import Callable, Iterator
 
-from streamcp._engine.events import Event
+from streamcp.engine._events import Event
 
 from ..errors import Failure
 from .reader import Record

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from streamcp.engine._read import limits
+from streamcp.engine._read.names import Names, find, plain
+
 from ..errors import UsageError
-from ..parsing import limits
-from ..parsing.names import Names, find, plain
 from .rows import split_rows
 
 _DELIMITERS = ",;\t|"

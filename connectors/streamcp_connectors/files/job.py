@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Output, Refused, Rejected
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Output, Refused, Rejected
+from streamcp.engine._read.json_events import rejection
 
 from ..errors import Failure
-from ..parsing.json_events import rejection
 from ..stopping import Stop, Stopped
 from . import state_file
 from .cursor import Cursor, after

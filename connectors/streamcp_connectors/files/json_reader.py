@@ -6,13 +6,13 @@ import json
 import re
 from collections.abc import Iterator
 
-from streamcp._engine.events import Event, Refused
+from streamcp.engine._events import Event, Refused
+from streamcp.engine._read import limits
+from streamcp.engine._read.fields import Fields
+from streamcp.engine._read.json_events import JsonEvents, decode_object
+from streamcp.engine._read.names import Names
 
 from ..errors import Failure, log
-from ..parsing import limits
-from ..parsing.fields import Fields
-from ..parsing.json_events import JsonEvents, decode_object
-from ..parsing.names import Names
 from .decoding import lines_of
 from .reader import Record
 from .source import Pass, Source

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from streamcp._engine.events import Event
+from streamcp.engine._events import Event
+from streamcp.engine._read.fields import Fields
+from streamcp.engine._read.names import Names
 
 from ..errors import log
-from ..parsing.fields import Fields
-from ..parsing.names import Names
 from . import survey
 from .direction import Direction, last_first
 from .json_reader import REMARK, JsonReader

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Protocol, TypeAlias
 
-from streamcp._engine.events import Event
+from streamcp.engine._events import Event
 
 from .source import Pass
 

@@ -6,7 +6,8 @@ import csv
 from collections import deque
 from collections.abc import Iterator
 
-from ..parsing import limits
+from streamcp.engine._read import limits
+
 from .reader import Record
 
 _MOST_LINES_IN_A_CELL = 100

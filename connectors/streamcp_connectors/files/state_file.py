@@ -9,10 +9,10 @@ from pathlib import Path
 import msgspec
 
 from streamcp import StateError
-from streamcp._engine import snapshot
-from streamcp._engine.core import Engine
-from streamcp._engine.settings import Settings
-from streamcp._saving import reading_state, require_counts, seal, unseal
+from streamcp._state.saving import reading_state, require_counts, seal, unseal
+from streamcp.engine._core import Engine
+from streamcp.engine._saved import snapshot
+from streamcp.engine._settings import Settings
 
 from ..errors import Failure
 from . import atomic

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from streamcp._engine.events import Event, Refused
+from streamcp.engine._events import Event, Refused
+from streamcp.engine._read.fields import Fields
 
 from ..errors import UsageError, log
-from ..parsing.fields import Fields
 from .direction import Direction
 from .reader import Reader
 from .source import NotYet, Pass

@@ -10,14 +10,14 @@ from math import isnan
 from typing import Any
 
 from streamcp._checks import LARGEST
-from streamcp._engine.events import Event, Refused
+from streamcp.engine._events import Event, Refused
+from streamcp.engine._read import limits
+from streamcp.engine._read.choice import Ambiguous
+from streamcp.engine._read.fields import Fields, series_name, text_of, writable
+from streamcp.engine._read.names import Names, find
+from streamcp.engine._read.numbers import is_blank
 
 from ..errors import UsageError
-from ..parsing import limits
-from ..parsing.choice import Ambiguous
-from ..parsing.fields import Fields, series_name, text_of, writable
-from ..parsing.names import Names, find
-from ..parsing.numbers import is_blank
 from .cutoff import Cutoff
 from .decoding import lines_of
 from .header import find_header

@@ -8,10 +8,9 @@ from typing import Protocol
 
 import msgspec
 
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Answer, Event, Outcome, Output
-
-from ..parsing.fields import writable
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Answer, Event, Outcome, Output
+from streamcp.engine._read.fields import writable
 
 _encoder = msgspec.json.Encoder()
 _encode = _encoder.encode

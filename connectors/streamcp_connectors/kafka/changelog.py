@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from kafka import errors
 
-from streamcp._saving import require
+from streamcp._state.saving import require
 
 SNAPSHOT, JOURNAL = "snapshot", "journal"
 _KEY = re.compile(rb"(snapshot|journal)/(\d{1,18})/(\d{1,9})/(\d{1,9})")

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from streamcp._engine.events import Event
+from streamcp.engine._events import Event
 
 from . import topics
 from .clients import Clients, close, partition_of

@@ -10,11 +10,11 @@ from typing import Any, get_args
 import msgspec
 from kafka import TopicPartition, errors
 
-from streamcp._engine.events import Answer, Outcome, Output
+from streamcp.engine._events import Answer, Outcome, Output
+from streamcp.engine._read.json_events import decode_object, rejection
 
 from ..errors import Failure
 from ..monitor.board import Board
-from ..parsing.json_events import decode_object, rejection
 from . import topics
 from .clients import Clients, close, is_hopeless
 

@@ -16,7 +16,7 @@ import msgspec
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from streamcp import StateError
-from streamcp._engine.events import Output, Rejected
+from streamcp.engine._events import Output, Rejected
 
 from ..errors import log
 from . import changelog

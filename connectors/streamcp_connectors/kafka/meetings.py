@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from streamcp._engine.events import Alert, Event, Outcome, Output
-from streamcp._engine.series import Series
+from streamcp.engine._events import Alert, Event, Outcome, Output
+from streamcp.engine._join.series import Series
 
 from .clients import partition_of
 

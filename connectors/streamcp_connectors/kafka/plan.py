@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from streamcp import StateError
-from streamcp._engine.events import Output
-from streamcp._engine.settings import Settings
+from streamcp.engine._events import Output
+from streamcp.engine._read.json_events import JsonEvents
+from streamcp.engine._settings import Settings
 
 from ..errors import Failure
 from ..monitor.board import Board
-from ..parsing.json_events import JsonEvents
 from .clients import Clients
 from .topics import Topics
 

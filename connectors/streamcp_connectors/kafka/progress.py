@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from typing import Any
 
-from streamcp._engine.events import Alert, Output, Rejected
+from streamcp.engine._events import Alert, Output, Rejected
 
 from ..errors import log
 

@@ -13,13 +13,13 @@ from kafka import TopicPartition
 
 from streamcp import StateError
 from streamcp import _checks as checks
-from streamcp._engine.settings import Settings
-from streamcp._saving import reading_state
+from streamcp._state.saving import reading_state
+from streamcp.engine._read.fields import Fields
+from streamcp.engine._read.json_events import JsonEvents
+from streamcp.engine._read.names import Names
+from streamcp.engine._settings import Settings
 
 from ..errors import Failure, UsageError
-from ..parsing.fields import Fields
-from ..parsing.json_events import JsonEvents
-from ..parsing.names import Names
 from ..stopping import Stop
 from . import changelog
 from .client_settings import ClientConfig

@@ -9,15 +9,15 @@ import msgspec
 from msgspec.structs import astuple, replace
 
 from streamcp._checks import LARGEST
-from streamcp._engine import snapshot
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert, Event, Label, Output, Refused
-from streamcp._engine.settings import LIMITS, Settings
-from streamcp._saving import reading_state, require, require_counts, seal, unseal
+from streamcp._state.saving import reading_state, require, require_counts, seal, unseal
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Alert, Event, Label, Output, Refused
+from streamcp.engine._read.fields import series_name
+from streamcp.engine._read.json_events import JsonEvents, rejection
+from streamcp.engine._read.limits import HORIZON
+from streamcp.engine._saved import snapshot
+from streamcp.engine._settings import LIMITS, Settings
 
-from ..parsing.fields import series_name
-from ..parsing.json_events import JsonEvents, rejection
-from ..parsing.limits import HORIZON
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
 from .topics import place_of

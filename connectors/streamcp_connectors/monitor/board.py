@@ -10,9 +10,9 @@ from heapq import nsmallest
 
 from msgspec.structs import replace
 
-from streamcp._engine.core import Engine
-from streamcp._engine.events import Alert, Answer, Closed, Outcome, Output, Rejected
-from streamcp._engine.tally import Tally, combined
+from streamcp.engine._core import Engine
+from streamcp.engine._events import Alert, Answer, Closed, Outcome, Output, Rejected
+from streamcp.engine._watch.tally import Tally, combined
 
 from .logs import SeriesLog, TrackLog, key_of
 

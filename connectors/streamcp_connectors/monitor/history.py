@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcp._engine.events import Label
+from streamcp.engine._events import Label
 
 _append = msgspec.msgpack.Encoder().encode_into
 _ARRAY = b"\xdd"  # MessagePack's mark for an array with a 32-bit length

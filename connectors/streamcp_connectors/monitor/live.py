@@ -12,12 +12,12 @@ import numpy as np
 
 from streamcp import Interval
 from streamcp import _checks as checks
-from streamcp._engine.alerts import Alerts
-from streamcp._engine.events import Answer, Label, Output, closing, outcome_of
+from streamcp.engine._events import Answer, Label, Output, closing, outcome_of
+from streamcp.engine._read.fields import series_name
+from streamcp.engine._read.times import read_time
+from streamcp.engine._watch.alerts import Alerts
 
 from ..files import atomic
-from ..parsing.fields import series_name
-from ..parsing.times import read_time
 from . import page
 from .board import Board
 from .logs import key_of

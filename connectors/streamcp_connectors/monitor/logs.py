@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import OrderedDict
 from typing import NamedTuple
 
-from streamcp._engine.alerts import Alerts
-from streamcp._engine.events import Alert, Answer, Closed, Key, Label, Outcome, Refused
-from streamcp._engine.tally import Tally
+from streamcp.engine._events import Alert, Answer, Closed, Key, Label, Outcome, Refused
+from streamcp.engine._read.times import read_time
+from streamcp.engine._watch.alerts import Alerts
+from streamcp.engine._watch.tally import Tally
 
-from ..parsing.times import read_time
 from .history import History
 
 RECENT = 200  # outcomes in the recent coverage

@@ -8,7 +8,7 @@ from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from streamcp._engine.events import ALERT_KINDS
+from streamcp.engine._events import ALERT_KINDS
 
 from .logs import RECENT
 from .verdict import STATUSES

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import asdict
 
-from streamcp._engine.events import Label
-from streamcp._engine.tally import Tally, combined
+from streamcp.engine._events import Label
+from streamcp.engine._watch.tally import Tally, combined
 
 from .board import Board
 from .logs import RECENT, Noted, TrackLog, instant_of

@@ -1,1 +1,0 @@
-"""From what people write to checked events: names, numbers, times and JSON."""

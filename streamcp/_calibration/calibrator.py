@@ -1,0 +1,291 @@
+"""What every method shares: predict, update, replay and saving."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from math import ceil, inf, isnan, nan
+from typing import Any, ClassVar, Self, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._bag import storage
+from .._kernels import bag as bags
+from .._kernels import layout, weighted
+from .._kernels.jit import Floats
+from .._kernels.loop import Kernels
+from .._kernels.weights import RESCALE_AT
+from .._state.saving import Saveable, pack, require, unpack
+from .batch import Batch
+from .interval import Interval
+from .options import SCORES, Options, require_enough_weight
+
+Features: TypeAlias = Mapping[Any, Any] | Sequence[float] | Floats
+Forecast: TypeAlias = float | tuple[float, float]
+NEVER = 1e18
+JUDGE_AND_LEARN = layout.JUDGE | layout.LEARN
+
+
+class SavedCalibrator(msgspec.Struct):
+    settings: dict[str, Any]
+    learnt: bytes
+    model: bytes
+    bag: storage.SavedBag
+    extra: msgspec.Raw
+
+
+class Calibrator(Saveable):
+    """Turns forecasts into intervals, and learns from their actuals. Use it from one thread at a time."""
+
+    __slots__ = ("_array", "_options", "_predict", "_receipt", "_update")
+    _kernels: ClassVar[Kernels] = weighted.KERNELS
+    _own_settings: ClassVar[tuple[str, ...]] = ("window",)
+    _uses_features: ClassVar[bool] = False
+
+    def __init__(
+        self, options: Options, window: int, decay: float = 1.0, *, notes: int = 0, model: int = 0
+    ) -> None:
+        """`notes` is how many floats the method adds to a receipt, and `model` how many it learns."""
+        window, decay = checks.count("window", window), checks.number("decay", decay)
+        require_enough_weight(options.smallest_tail, decay, window)
+        levels = len(options.alphas)
+        receipt_size = layout.BOUNDS + 2 * levels + notes
+        model_at = layout.ALPHAS + levels + receipt_size
+        head = np.zeros(model_at + model)
+        head[layout.UNIT], head[layout.UPKEEP_AT] = 1, NEVER
+        head[layout.SCORE], head[layout.LEVELS] = SCORES.index(options.score), levels
+        head[layout.FLOOR], head[layout.CEILING] = options.limits()
+        head[layout.DECAY], head[layout.NORMALIZE] = decay, True
+        head[layout.RECEIPT_SIZE], head[layout.MODEL] = receipt_size, model_at
+        head[layout.ALPHAS : layout.ALPHAS + levels] = options.alphas
+        self._options = options
+        self._predict, self._update = self._kernels.predict.call, self._kernels.update.call
+        self._assemble(head, storage.empty(window))
+
+    def predict(
+        self,
+        forecast: Forecast,
+        x: Features | None = None,
+        t: checks.Time | None = None,
+        *,
+        scale: float | None = None,
+    ) -> Interval:
+        """The interval around `forecast`: a number, or a (lower, upper) pair of quantiles.
+
+        `x` holds the features and `t` the time that the forecast is for; a method that has no use for
+        them ignores them. With `scale`, the error is measured in that unit.
+        """
+        if type(forecast) is float and -inf < forecast < inf:
+            low = high = forecast
+        else:
+            low, high = _edges(forecast)
+            forecast = low if low == high else low / 2 + high / 2
+        time = nan if t is None else t if type(t) is float and -inf < t < inf else checks.seconds(t)
+        unit = 1.0 if scale is None else checks.positive("scale", scale)
+        levels = self._options.levels
+        if self._uses_features:
+            weight, features = self._weigh(x)
+            lower, upper = self._predict(self._array, low, high, unit, time, weight)
+            return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes() + features)
+        lower, upper = self._predict(self._array, low, high, unit, time, 1.0)
+        return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes())
+
+    def update(self, interval: Interval, actual: float | None) -> float:
+        """Learn from the actual of an interval issued at any time before. Give each interval once.
+
+        Returns the actual's conformal p-value among the scores known now. An actual of None or NaN is
+        counted as missing, and gives NaN.
+        """
+        return self._settle(interval, actual, JUDGE_AND_LEARN)
+
+    def replay(
+        self,
+        forecasts: ArrayLike,
+        actuals: ArrayLike,
+        delay: int = 1,
+        x: Any = None,
+        t: Any = None,
+        *,
+        scale: ArrayLike | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Predict and update over whole arrays, and return the lower and the upper bounds.
+
+        Row i's actual is given just before row i + `delay` is predicted, and the last ones at the end.
+        With a sequence of alphas, the bounds have a column for each. An error leaves the state as it was.
+        """
+        batch = Batch(forecasts, actuals, delay, x, t, scale)
+        bounds = np.empty((2 * len(self._options.alphas), batch.rows))
+        before = self._checkpoint()
+        try:
+            self._replay(batch, bounds)
+        except BaseException:
+            self._roll_back(before)
+            raise
+        if isinstance(self.alpha, tuple):
+            return bounds[0::2].T, bounds[1::2].T
+        return bounds[0], bounds[1]
+
+    def forget(self, keep: int | None = None) -> None:
+        """Drop all but the newest `keep` scores, as after a known change. By default, keep 3 / alpha."""
+        keep = ceil(3 / self._options.smallest_tail) if keep is None else keep and checks.count("keep", keep)
+        bags.keep_newest.call(self._bag, keep)
+
+    @property
+    def alpha(self) -> float | tuple[float, ...]:
+        return self._options.alpha
+
+    @property
+    def window(self) -> int:
+        return int(self._bag[bags.WINDOW])
+
+    @property
+    def decay(self) -> float:
+        return float(self._array[layout.DECAY])
+
+    @property
+    def n_scored(self) -> int:
+        """How many actuals have been learnt from."""
+        return int(self._array[layout.SCORED])
+
+    @property
+    def n_missing(self) -> int:
+        """How many actuals were None or NaN."""
+        return int(self._array[layout.MISSING])
+
+    @property
+    def effective_sample_size(self) -> float:
+        """(sum of weights)² / (sum of squared weights), over the bag. O(n)."""
+        return storage.effective_size(storage.weights_in_tree_order(self._bag))
+
+    def __repr__(self) -> str:
+        shown = {k: v for k, v in self._settings().items() if v is not None and v != "absolute"}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+
+    def _weigh(self, x: Features | None) -> tuple[float, bytes]:
+        """The test point's weight, and what its receipt must keep of `x`."""
+        raise NotImplementedError
+
+    def _take(self, interval: Interval) -> None:
+        """Put an interval's receipt where the kernels read it."""
+        try:
+            self._receipt[:] = interval._receipt
+        except (AttributeError, ValueError):
+            raise self._not_ours(interval) from None
+
+    def _not_ours(self, interval: object) -> ValueError:
+        return ValueError(f"update needs an interval that this calibrator issued, not {interval!r:.90}")
+
+    def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
+        if type(actual) is not float:
+            actual = nan if actual is None else checks.number("actual", actual)
+        self._take(interval)
+        p_value = self._update(self._array, actual, tasks)
+        if p_value >= 0 or isnan(p_value):
+            return p_value
+        if p_value == layout.OVERFLOW or abs(actual) == inf:
+            checks.finite("actual", actual)
+            raise ValueError(f"the error of actual {actual} from forecast {interval.forecast} overflows")
+        self._upkeep()
+        return Calibrator._settle(self, interval, actual, tasks)
+
+    def _replay(self, batch: Batch, bounds: Floats) -> None:
+        receipts = np.zeros((batch.delay, int(self._array[layout.RECEIPT_SIZE])))
+        run, step = self._kernels.replay.call, 0
+        while (stop := run(self._array, batch.columns(), receipts, bounds, step)) >= 0:
+            if stop == step:
+                raise ValueError(f"row {stop - batch.delay}: the error of the actual overflows")
+            self._upkeep()
+            step = stop
+
+    def _checkpoint(self) -> Any:
+        return self._head.copy(), self._bag.copy()
+
+    def _roll_back(self, checkpoint: Any) -> None:
+        self._assemble(*checkpoint)
+
+    def _upkeep(self) -> None:
+        """The rare work that a kernel hands back to Python."""
+        bag = self._bag
+        if bag[bags.SIZE] == bag[bags.CAPACITY] < bag[bags.WINDOW]:
+            self._assemble(self._head, storage.grown(bag))
+        self._tend_model()
+
+    def _tend_model(self) -> None:
+        """Do what is due at `UPKEEP_AT` scores, if anything is, and say when to come back."""
+        self._array[layout.UPKEEP_AT] = NEVER
+
+    @property
+    def _head(self) -> Floats:
+        return self._array[: int(self._array[layout.BAG])]
+
+    @property
+    def _model(self) -> Floats:
+        return self._head[int(self._array[layout.MODEL]) :]
+
+    @property
+    def _bag(self) -> Floats:
+        return self._array[int(self._array[layout.BAG]) :]
+
+    def _assemble(self, head: Floats, bag: Floats) -> None:
+        self._array = storage.joined(head, bag)
+        self._array[layout.BAG] = len(head)
+        start, end = layout.ALPHAS + len(self._options.alphas), int(head[layout.MODEL])
+        self._receipt = self._array.data.cast("B")[8 * start : 8 * end]
+
+    def _settings(self) -> dict[str, Any]:
+        options = self._options
+        own = {name: getattr(self, name) for name in self._own_settings}
+        return {
+            "alpha": self.alpha,
+            **own,
+            "score": options.score,
+            "floor": options.floor,
+            "ceiling": options.ceiling,
+        }
+
+    def _save_extra(self) -> object:
+        """What the method keeps outside the array."""
+        return None
+
+    def _load_extra(self, extra: msgspec.Raw) -> None:
+        pass
+
+    def _check_model(self, model: Floats) -> None:
+        require(len(model) == len(self._model), "its model has the wrong size")
+
+    def _check_receipt(self, interval: Interval) -> None:
+        """For intervals that come out of saved state."""
+        require(len(interval._receipt) == len(self._receipt), "a receipt has the wrong size")
+
+    def _save(self) -> object:
+        learnt, extra = self._array[: layout.LEARNT], msgspec.Raw(msgspec.msgpack.encode(self._save_extra()))
+        return SavedCalibrator(
+            self._settings(), pack(learnt), pack(self._model), storage.save(self._bag), extra
+        )
+
+    @classmethod
+    def _load(cls, body: msgspec.Raw, **functions: Any) -> Self:
+        saved = msgspec.msgpack.decode(body, type=SavedCalibrator)
+        calibrator = cls(**saved.settings, **functions)
+        learnt, model = unpack(saved.learnt, "header", layout.LEARNT), unpack(saved.model, "model")
+        counts = learnt[[layout.STEP, layout.SCORED, layout.MISSING, layout.STALE, layout.UPKEEP_AT]]
+        require(((counts >= 0) & (counts <= NEVER)).all() and counts[1] < NEVER, "a count is out of range")
+        require(0 < learnt[layout.UNIT] <= RESCALE_AT, "its unit of weight is out of range")
+        calibrator._check_model(model)
+        settings = calibrator._array[layout.LEARNT : int(calibrator._array[layout.MODEL])]
+        calibrator._assemble(
+            np.concatenate((learnt, settings, model)), storage.load(saved.bag, calibrator.window)
+        )
+        calibrator._load_extra(saved.extra)
+        return calibrator
+
+
+def _edges(forecast: Any) -> tuple[float, float]:
+    """A point or a pair as its two edges. Crossed quantiles are put in order."""
+    if isinstance(forecast, tuple | list | np.ndarray) and np.shape(forecast) == (2,):
+        first, second = (checks.finite("forecast", edge) for edge in forecast)
+        return min(first, second), max(first, second)
+    point = checks.finite("forecast", forecast)
+    return point, point

@@ -1,0 +1,1 @@
+"""Calibrate: from forecasts to intervals, and learning from their actuals."""

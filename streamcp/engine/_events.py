@@ -1,0 +1,125 @@
+"""What goes into the engine and what comes out. Outputs encode to the public JSON as they stand."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import msgspec
+
+from .._calibration.interval import Band
+
+Label: TypeAlias = str | int | float | None  # a time or an id, as the user wrote it
+Key: TypeAlias = str | float  # an id, or else an instant
+
+
+class Refused(ValueError):
+    """An input that cannot be used. It has changed nothing."""
+
+    series: str | None = None  # where the input got as far as naming one
+
+
+class Event(msgspec.Struct):
+    """A forecast, an actual or both, already checked. An actual is None if absent, and NaN if blank."""
+
+    series: str = ""
+    time: Label = None
+    instant: float | None = None
+    forecast: float | tuple[float, float] | None = None
+    actual: float | None = None
+    horizon: int = 1
+    id: Label = None
+    scale: float | None = None
+    x: dict[str, Any] | None = None
+
+    @property
+    def key(self) -> Key | None:
+        """What joins a forecast to its actual."""
+        return self.instant if self.id is None else str(self.id)
+
+
+class _Output(msgspec.Struct, tag_field="type", omit_defaults=True, gc=False):
+    pass
+
+
+class Answer(_Output, tag="interval"):
+    series: str
+    time: Label
+    horizon: int
+    forecast: float
+    lower: float
+    upper: float
+    level: float
+    id: Label = None
+    bands: tuple[Band, ...] | None = None
+
+
+class Outcome(_Output, tag="outcome"):
+    series: str
+    time: Label
+    horizon: int
+    forecast: float
+    lower: float
+    upper: float
+    level: float
+    actual: float
+    covered: bool
+    p_value: float
+    id: Label = None
+    bands: tuple[Band, ...] | None = None
+
+
+class Closed(_Output, tag="closed"):
+    """An interval that has no outcome, for the reason "missing" or "expired"."""
+
+    series: str
+    time: Label
+    horizon: int
+    reason: str
+    id: Label = None
+
+
+ALERT_KINDS = ("coverage", "drift", "unmatched", "model", "evicted")
+
+
+class Alert(_Output, tag="alert"):
+    series: str
+    time: Label
+    horizon: int | None
+    kind: str
+    state: str
+    message: str
+
+
+class Rejected(_Output, tag="rejected"):
+    where: str
+    reason: str
+    raw: str | None
+    series: str | None = None
+    topic: str | None = None
+    partition: int | None = None
+    offset: int | None = None
+
+
+Output: TypeAlias = Answer | Outcome | Closed | Alert | Rejected
+
+
+def outcome_of(answer: Answer, actual: float, p_value: float) -> Outcome:
+    lower, upper = answer.lower, answer.upper
+    return Outcome(
+        answer.series,
+        answer.time,
+        answer.horizon,
+        answer.forecast,
+        lower,
+        upper,
+        answer.level,
+        actual,
+        lower <= actual <= upper,
+        p_value,
+        answer.id,
+        answer.bands,
+    )
+
+
+def closing(answer: Answer, reason: str) -> Closed:
+    return Closed(answer.series, answer.time, answer.horizon, reason, answer.id)

@@ -1,0 +1,1 @@
+"""Forecast: the models that answer for input that has no forecasts."""

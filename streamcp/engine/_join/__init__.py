@@ -1,0 +1,1 @@
+"""Join: which actual belongs to which forecast, and when it became known."""

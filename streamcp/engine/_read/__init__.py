@@ -1,0 +1,1 @@
+"""Read: from what people write to checked events."""

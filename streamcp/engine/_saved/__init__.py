@@ -1,0 +1,1 @@
+"""An engine as bytes, and back."""

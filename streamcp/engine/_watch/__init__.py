@@ -1,0 +1,1 @@
+"""Watch: running figures, and alerts."""
