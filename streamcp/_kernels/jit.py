@@ -44,8 +44,10 @@ def template(function: F) -> F:
 
 
 @cache
-def _sources_digest() -> str:
-    sources = sorted((f for f in files(__package__).iterdir() if f.name.endswith(".py")), key=str)
+def _sources_digest(package: str) -> str:
+    """Of the kernels that all share, and of the package that holds an entry."""
+    folders = [files(each) for each in sorted({__package__, package})]
+    sources = sorted((f for each in folders for f in each.iterdir() if f.name.endswith(".py")), key=str)
     return f"{zlib.crc32(b''.join(f.read_bytes() for f in sources)):08x}"
 
 
@@ -60,7 +62,8 @@ class Entry(Generic[F_co]):
     def call(self) -> F_co:
         """The machine code itself, without numba's type dispatch: arrays must match the signature."""
         # numba would miss a change in a kernel's callees, so the cache's name covers every kernel.
-        self._function.__qualname__ = f"{self._function.__name__}_{_sources_digest()}"
+        digest = _sources_digest(self._function.__module__.rpartition(".")[0])
+        self._function.__qualname__ = f"{self._function.__name__}_{digest}"
         options = {"error_model": "numpy", "no_cfunc_wrapper": True}
         try:
             self._dispatcher = numba.njit(cache=True, **options)(self._function)

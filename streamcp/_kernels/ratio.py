@@ -1,6 +1,6 @@
 """A likelihood ratio between two samples of features, by ridge logistic regression.
 
-A tilt has a row for each term that differs between the samples beyond chance, and is empty where none does.
+The model has a row for each term that differs between the samples beyond chance, and is empty where none does.
 """
 
 from __future__ import annotations
@@ -28,24 +28,24 @@ def _term(value: float, kind: float, centre: float, spread: float) -> float:
 
 
 @entry("f8(f8[:, ::1], Array(f8, 1, 'C', True))")
-def log_ratio(tilt: Floats, vector: Floats) -> float:
-    return _log_ratio(tilt, vector)
+def log_ratio(model: Floats, vector: Floats) -> float:
+    return _log_ratio(model, vector)
 
 
 @entry("none(f8[:, ::1], f8[:, ::1], f8[::1])")
-def log_ratios(tilt: Floats, rows: Floats, out: Floats) -> None:
+def log_ratios(model: Floats, rows: Floats, out: Floats) -> None:
     for row in range(len(rows)):
-        out[row] = _log_ratio(tilt, rows[row])
+        out[row] = _log_ratio(model, rows[row])
 
 
 @inlined
-def _log_ratio(tilt: Floats, vector: Floats) -> float:
+def _log_ratio(model: Floats, vector: Floats) -> float:
     total = 0.0
-    for term in range(len(tilt)):
-        column = int(tilt[term, COLUMN])
+    for term in range(len(model)):
+        column = int(model[term, COLUMN])
         value = vector[column] if column < len(vector) else np.nan
-        total += tilt[term, COEFFICIENT] * _term(
-            value, tilt[term, KIND], tilt[term, CENTRE], tilt[term, SPREAD]
+        total += model[term, COEFFICIENT] * _term(
+            value, model[term, KIND], model[term, CENTRE], model[term, SPREAD]
         )
     return total
 
@@ -115,15 +115,15 @@ def compare(columns: Floats, old: int, terms: Floats) -> None:
 
 
 @entry("none(f8[:, ::1], i8, f8[:, ::1], f8[:, ::1])")
-def fit(columns: Floats, old: int, tilt: Floats, scratch: Floats) -> None:
+def fit(columns: Floats, old: int, model: Floats, scratch: Floats) -> None:
     """Find the coefficients by coordinate-wise Newton steps. `scratch` has two rows like a column."""
     count, odds, design = columns.shape[1], scratch[0], scratch[1]
     for point in range(count):
         odds[point] = (count - old) / old
-    for term in range(len(tilt)):
-        tilt[term, COEFFICIENT] = 0.0
+    for term in range(len(model)):
+        model[term, COEFFICIENT] = 0.0
     for _ in range(_SWEEPS):
-        for term in tilt:
+        for term in model:
             values = columns[int(term[COLUMN])]
             slope = curve = level_slope = level_curve = cross = 0.0
             for point in range(count):

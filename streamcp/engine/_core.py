@@ -13,7 +13,7 @@ from ._calibrate.track import Track
 from ._events import Alert, Event, Outcome, Output, Refused
 from ._forecast import catalogue
 from ._forecast.model import Model, X
-from ._forecast.rolling import Outlook
+from ._forecast.rolling import RollingForecast
 from ._join.series import Series
 from ._settings import Settings
 from ._watch.tally import Tally, combined
@@ -83,11 +83,11 @@ class Engine:
             outlook.take_value(event, self.settings, partial(self._track_at, series), out)
         outlook.report_failure(event, out)
 
-    def _outlook(self, series: Series) -> Outlook:
+    def _outlook(self, series: Series) -> RollingForecast:
         if series.outlook is None:
             assert self.settings.model
             try:
-                series.outlook = Outlook(Model(catalogue.build(self.settings.model)))
+                series.outlook = RollingForecast(Model(catalogue.build(self.settings.model)))
             except ValueError as error:
                 raise Refused(str(error)) from None
             for track in series.tracks.values():

@@ -16,7 +16,7 @@ from .model import Model
 _QUIET = 100  # events without a failure that clear a model's alert
 
 
-class Outlook:
+class RollingForecast:
     """Values are matched to forecasts by their order. So an interval's time is a guess, and it carries
     the number of its step as its id, as does its outcome.
     """

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from .._calibrate.track import Ticket, Track
 from .._events import Answer, Key, Output, Refused
-from .._forecast.rolling import Outlook
+from .._forecast.rolling import RollingForecast
 
 REMEMBERED_ACTUALS = 64
 # An actual, and the horizons that it has settled.
@@ -46,7 +46,7 @@ class Series:
         self.memory = REMEMBERED_ACTUALS
         self.waiting = 0  # pending forecasts and early actuals
         self.expired_actuals = 0
-        self.outlook: Outlook | None = None
+        self.outlook: RollingForecast | None = None
 
     def take_forecast(self, key: Key, ticket: Ticket, blank: bool, out: list[Output]) -> None:
         horizon = ticket.answer.horizon

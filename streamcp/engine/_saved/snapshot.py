@@ -18,10 +18,10 @@ from .._forecast.catalogue import WITHOUT_PICKLE
 from .._forecast.clock import Clock
 from .._forecast.forecaster import DefaultForecaster
 from .._forecast.model import Memory, Model
-from .._forecast.rolling import Outlook
+from .._forecast.rolling import RollingForecast
 from .._join.series import Known, Series, spelt_out
 from .._settings import Settings
-from .._watch.alerts import Alerts, Vigil
+from .._watch.alerts import Alerts, Evidence
 from .._watch.tally import Tally
 
 _KIND = "Engine"
@@ -31,10 +31,10 @@ class _SavedTrack(msgspec.Struct):
     calibrator: bytes
     tally: Tally
     held: list[Held]
-    alerts: tuple[bytes, Vigil] | None
+    alerts: tuple[bytes, Evidence] | None
 
 
-class _SavedOutlook(msgspec.Struct):
+class _SavedRolling(msgspec.Struct):
     model: bytes
     memory: Memory
     clock: Clock
@@ -52,7 +52,7 @@ class _SavedSeries(msgspec.Struct):
     older: list[tuple[Key, Known]]
     memory: int
     expired_actuals: int
-    outlook: _SavedOutlook | None
+    outlook: _SavedRolling | None
 
 
 class _SavedEngine(msgspec.Struct):
@@ -141,17 +141,17 @@ def _load_series(saved: _SavedSeries, settings: Settings) -> Series:
     return series
 
 
-def _save_outlook(outlook: Outlook) -> _SavedOutlook:
+def _save_outlook(outlook: RollingForecast) -> _SavedRolling:
     inner = outlook.model.inner
     try:
         model = inner.to_bytes() if type(inner) is DefaultForecaster else pickle.dumps(inner)
     except Exception as error:
         raise StateError(f"the model cannot be saved, because it cannot be pickled: {error}") from error
     memory, ahead = outlook.model.memory, list(outlook.ahead)
-    return _SavedOutlook(model, memory, outlook.clock, ahead, outlook.steps, outlook.clears_in)
+    return _SavedRolling(model, memory, outlook.clock, ahead, outlook.steps, outlook.clears_in)
 
 
-def _load_outlook(saved: _SavedOutlook, settings: Settings) -> Outlook:
+def _load_outlook(saved: _SavedRolling, settings: Settings) -> RollingForecast:
     """`settings` are the user's own, so saved state alone can never cause unpickling."""
     if settings.model is None or settings.model in WITHOUT_PICKLE:
         inner = DefaultForecaster._from_bytes(saved.model)
@@ -163,7 +163,7 @@ def _load_outlook(saved: _SavedOutlook, settings: Settings) -> Outlook:
     numbers = [*saved.memory.values, *saved.clock.gaps, saved.clock.instant or 0]
     require(all(abs(each) <= LARGEST for each in numbers), "a value is out of range")
     require_counts(saved.steps, saved.clears_in)
-    outlook = Outlook(Model(inner, saved.memory))
+    outlook = RollingForecast(Model(inner, saved.memory))
     outlook.clock, outlook.ahead = saved.clock, deque(saved.ahead)
     outlook.steps, outlook.clears_in = saved.steps, saved.clears_in
     return outlook

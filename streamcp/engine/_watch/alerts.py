@@ -17,7 +17,7 @@ _QUIET = 250  # outcomes without an alarm that clear a drift alert
 _MOST_BACK_OFF, _BLOCKS_TO_RELAX = 64, 500
 
 
-class Vigil(msgspec.Struct, gc=False):
+class Evidence(msgspec.Struct, gc=False):
     """Errors in real series depend on each other, which sounds the alarm. So it is given the means of
     blocks of errors, and each alarm makes the blocks longer.
     """
@@ -44,8 +44,8 @@ def _evidence_steps(level: float, horizon: int) -> tuple[float, float]:
 class Alerts:
     __slots__ = ("alarm", "vigil")
 
-    def __init__(self, alarm: DriftAlarm | None = None, vigil: Vigil | None = None) -> None:
-        self.alarm, self.vigil = alarm or DriftAlarm(seed=0), vigil or Vigil()
+    def __init__(self, alarm: DriftAlarm | None = None, vigil: Evidence | None = None) -> None:
+        self.alarm, self.vigil = alarm or DriftAlarm(seed=0), vigil or Evidence()
 
     @classmethod
     def after(cls, outcomes: int) -> Alerts | None:
