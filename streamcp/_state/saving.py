@@ -6,12 +6,14 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import msgspec
 import numpy as np
 
 from .._kernels.jit import Floats
+
+T = TypeVar("T")
 
 FORMAT_VERSION = 1
 _MAGIC = b"STREAMCP"
@@ -24,6 +26,7 @@ class StateError(ValueError):
 
 
 def seal(kind: str, body: object) -> bytes:
+    """Anything that MessagePack holds, with the version of the format and a checksum."""
     payload = msgspec.msgpack.encode((kind, body))
     return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(payload)) + payload
 
@@ -38,6 +41,19 @@ def unseal(blob: bytes) -> tuple[str, msgspec.Raw]:
         payload = memoryview(blob)[_HEADER.size :]
         require(version > 0 and zlib.crc32(payload) == checksum, "its checksum is wrong")
         return _ENVELOPE.decode(payload)
+
+
+def opened(blob: bytes, kind: str, shape: type[T]) -> T:
+    """The body that `seal` was given, as a type that msgspec knows. Raises `StateError`."""
+    found, body = unseal(blob)
+    require(found == kind, f"it holds a {found!r:.40} where a {kind} belongs")
+    with reading_state():
+        return msgspec.msgpack.decode(body, type=shape)
+
+
+def format_of(blob: bytes) -> int:
+    """The version of the format of state that `unseal` has accepted."""
+    return int(_HEADER.unpack_from(blob)[1])
 
 
 @contextmanager

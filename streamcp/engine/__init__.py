@@ -1,1 +1,30 @@
-"""Events in, events out: the one engine behind files, Kafka and the monitor."""
+"""Events in, events out: the one engine behind tables, files, Kafka and the monitor.
+
+An event goes once through read, forecast, join, calibrate, watch and write, and each has a folder here.
+The names below are all that a connector needs.
+"""
+
+from .._state.saving import opened as unseal
+from .._state.saving import seal
+from ._core import Engine
+from ._events import Alert, Answer, Closed, Event, Outcome, Output, Refused, Rejected
+from ._read.parser import Parser
+from ._settings import Settings
+from ._watch.tally import Tally
+
+__all__ = [
+    "Alert",
+    "Answer",
+    "Closed",
+    "Engine",
+    "Event",
+    "Outcome",
+    "Output",
+    "Parser",
+    "Refused",
+    "Rejected",
+    "Settings",
+    "Tally",
+    "seal",
+    "unseal",
+]

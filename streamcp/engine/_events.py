@@ -10,6 +10,12 @@ from .._calibration.interval import Band
 
 Label: TypeAlias = str | int | float | None  # a time or an id, as the user wrote it
 Key: TypeAlias = str | float  # an id, or else an instant
+_RAW_SHOWN = 1000  # how much of a rejected input is quoted
+
+
+def writable(text: str) -> str:
+    """The text without the lone surrogates that stand for undecodable bytes."""
+    return text.encode(errors="replace").decode()
 
 
 class Refused(ValueError):
@@ -98,6 +104,14 @@ class Rejected(_Output, tag="rejected"):
     topic: str | None = None
     partition: int | None = None
     offset: int | None = None
+
+    @classmethod
+    def of(cls, where: str, reason: object, raw: str | bytes | None, series: str | None = None) -> Rejected:
+        """With the start of `raw`, and with all text made fit to be written out."""
+        if raw is not None:
+            raw = raw[:_RAW_SHOWN]
+            raw = raw.decode(errors="replace") if isinstance(raw, bytes) else writable(raw)
+        return cls(writable(where), writable(str(reason)), raw, series)
 
 
 Output: TypeAlias = Answer | Outcome | Closed | Alert | Rejected

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from streamcp.engine._core import Engine
-from streamcp.engine._events import Rejected
-from streamcp.engine._read.fields import writable
+from streamcp.engine._events import Rejected, writable
 
 from ..errors import Failure, UsageError
 from ..files import atomic, state_file

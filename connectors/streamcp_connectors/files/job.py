@@ -9,7 +9,6 @@ from contextlib import closing
 
 from streamcp.engine._core import Engine
 from streamcp.engine._events import Output, Refused, Rejected
-from streamcp.engine._read.json_events import rejection
 
 from ..errors import Failure
 from ..stopping import Stop, Stopped
@@ -83,7 +82,7 @@ class Job:
                 try:
                     outputs = process(event := parse(text, cells))
                 except Refused as error:
-                    rejected = rejection(
+                    rejected = Rejected.of(
                         f"{self.source.name} line {number}",
                         error,
                         text,

@@ -10,10 +10,10 @@ from math import isnan
 from typing import Any
 
 from streamcp._checks import LARGEST
-from streamcp.engine._events import Event, Refused
+from streamcp.engine._events import Event, Refused, writable
 from streamcp.engine._read import limits
 from streamcp.engine._read.choice import Ambiguous
-from streamcp.engine._read.fields import Fields, series_name, text_of, writable
+from streamcp.engine._read.fields import Fields, series_name, text_of
 from streamcp.engine._read.names import Names, find
 from streamcp.engine._read.numbers import is_blank
 

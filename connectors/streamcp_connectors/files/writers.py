@@ -9,8 +9,7 @@ from typing import Protocol
 import msgspec
 
 from streamcp.engine._core import Engine
-from streamcp.engine._events import Answer, Event, Outcome, Output
-from streamcp.engine._read.fields import writable
+from streamcp.engine._events import Answer, Event, Outcome, Output, writable
 
 _encoder = msgspec.json.Encoder()
 _encode = _encoder.encode

@@ -10,8 +10,8 @@ from typing import Any, get_args
 import msgspec
 from kafka import TopicPartition, errors
 
-from streamcp.engine._events import Answer, Outcome, Output
-from streamcp.engine._read.json_events import decode_object, rejection
+from streamcp.engine._events import Answer, Outcome, Output, Rejected
+from streamcp.engine._read.json_events import decode_object
 
 from ..errors import Failure
 from ..monitor.board import Board
@@ -87,4 +87,4 @@ def outputs_in(record: Any) -> list[Output]:
         fits = len(msgspec.msgpack.encode(output)) < _LARGEST_EVENT
         if fits and (not isinstance(output, Answer | Outcome) or 0 < output.level < 1):
             return [output]
-    return [rejection(topics.place_of(record), "it is not an event that streamcp writes", record.value)]
+    return [Rejected.of(topics.place_of(record), "it is not an event that streamcp writes", record.value)]

@@ -11,9 +11,9 @@ from msgspec.structs import astuple, replace
 from streamcp._checks import LARGEST
 from streamcp._state.saving import reading_state, require, require_counts, seal, unseal
 from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Event, Label, Output, Refused
+from streamcp.engine._events import Alert, Event, Label, Output, Refused, Rejected
 from streamcp.engine._read.fields import series_name
-from streamcp.engine._read.json_events import JsonEvents, rejection
+from streamcp.engine._read.json_events import JsonEvents
 from streamcp.engine._read.limits import HORIZON
 from streamcp.engine._saved import snapshot
 from streamcp.engine._settings import LIMITS, Settings
@@ -79,7 +79,7 @@ class Shard:
             self._input_bytes += len(record.value)
             return self._apply(event, record)
         except Refused as error:
-            rejected = rejection(
+            rejected = Rejected.of(
                 place_of(record), error, record.value, event.series if event else error.series
             )
             return [replace(rejected, topic=record.topic, partition=record.partition, offset=record.offset)]

@@ -8,7 +8,7 @@ from typing import Any
 from unicodedata import normalize
 
 from ..._checks import LARGEST
-from .._events import Event, Label, Refused
+from .._events import Event, Label, Refused, writable
 from . import limits
 from .numbers import Numbers, is_blank
 from .times import Times
@@ -83,11 +83,6 @@ def text_of(name: str, value: object) -> str:
     if not value.isascii() and writable(value) != value:
         raise Refused(f"{name} is not valid Unicode")
     return value
-
-
-def writable(text: str) -> str:
-    """The text without the lone surrogates that stand for undecodable bytes."""
-    return text.encode(errors="replace").decode()
 
 
 def _identifier(value: object) -> Label:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from math import nan
 from typing import Annotated, Any
@@ -10,9 +11,9 @@ from typing import Annotated, Any
 import msgspec
 
 from ..._checks import LARGEST
-from .._events import Event, Refused, Rejected
+from .._events import Event, Refused
 from . import limits
-from .fields import Fields, series_name, text_of, writable
+from .fields import Fields, series_name, text_of
 from .names import Names
 
 _Value = Annotated[float, msgspec.Meta(ge=-LARGEST, le=LARGEST)]
@@ -34,6 +35,7 @@ _MOST_KEYS_CACHED = 64
 
 
 def decode_object(raw: str | bytes) -> dict[str, Any]:
+    """A JSON object, within the limits on size and depth."""
     if len(raw) > limits.LINE_LENGTH:
         raise Refused(f"it is too large: over {limits.LINE_LENGTH:,} characters")
     try:
@@ -83,14 +85,16 @@ class JsonEvents:
                     None if usual.actual is msgspec.UNSET else nan if usual.actual is None else usual.actual
                 )
                 return Event(series_name(usual.series), time, instant, usual.forecast, actual, usual.horizon)
-        record = decode_object(raw)
+        return self.event(decode_object(raw))
+
+    def event(self, record: Mapping[str, Any]) -> Event:
         roles = (
             self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
         )
         event = self._fields.event(record, roles)
         x = record.get("x")
         if self._names.features:
-            known = record | x if type(x) is dict else record
+            known = {**record, **x} if type(x) is dict else record
             x = {name: known.get(name) for name in self._names.features}
         if x is not None:
             event.x = _features(x)
@@ -113,10 +117,3 @@ def _features(x: Any) -> dict[str, Any]:
         elif type(value) is int and abs(value) >= 2**63:
             x[name] = float(value)
     return x
-
-
-def rejection(where: str, reason: object, raw: str | bytes | None, series: str | None = None) -> Rejected:
-    if raw is not None:
-        raw = raw[: limits.RAW_SHOWN]
-        raw = raw.decode(errors="replace") if isinstance(raw, bytes) else writable(raw)
-    return Rejected(writable(where), writable(str(reason)), raw, series)

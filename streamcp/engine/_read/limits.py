@@ -6,4 +6,3 @@ NESTING = 32
 FEATURES = 1000
 NAME_LENGTH = 1000
 HORIZON = 100_000
-RAW_SHOWN = 1000  # how much of a rejected input is quoted
