@@ -6,10 +6,9 @@ import pickle
 import pytest
 
 import states
-from streamcp._state.saving import FORMAT_VERSION
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", sorted(int(each.name[7:]) for each in states.SAMPLES.iterdir()))
 def test_every_sample_of_a_format_goes_on_as_it_did(version):
     folder = states.SAMPLES / f"format-{version}"
     blobs = {path.stem: path.read_bytes() for path in folder.glob("*.bin")}

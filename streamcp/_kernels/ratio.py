@@ -1,6 +1,6 @@
 """A likelihood ratio between two samples of features, by ridge logistic regression.
 
-The model has a row for each term that differs between the samples beyond chance, and is empty where none does.
+The model has a row for each term that differs between the samples beyond chance, and may be empty.
 """
 
 from __future__ import annotations

@@ -15,7 +15,7 @@ from .._kernels.jit import Floats
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"STREAMCP"
 _HEADER = struct.Struct("<8sHI")
 _ENVELOPE = msgspec.msgpack.Decoder(tuple[str, msgspec.Raw])
