@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from .._kernels import tree
-from .._kernels.bag import CAPACITY, HEADER, OLDEST, RING, SIZE, WINDOW
+from .._kernels.bag import CAPACITY, HEADER, OLDEST, RING, SIZE, WINDOW, grow
 from .._kernels.jit import Floats, Integers
 from .._kernels.vectors import MAX_HEIGHT, WIDTH
 from .._state.saving import pack, require, unpack
@@ -65,11 +65,7 @@ def newest_score(bag: Floats) -> float:
 def grown(bag: Floats) -> Floats:
     """The same bag with twice the room, up to its window."""
     larger = _blank(int(bag[WINDOW]), 2 * int(bag[CAPACITY]))
-    nodes_end, ring, size = int(bag[tree.UNUSED]), int(larger[RING]), int(bag[SIZE])
-    larger[: tree.FIELDS] = bag[: tree.FIELDS]
-    larger[HEADER:nodes_end] = bag[HEADER:nodes_end]
-    larger[ring : ring + size] = scores_by_age(bag)
-    larger[SIZE] = size
+    grow.call(bag, larger)
     return larger
 
 

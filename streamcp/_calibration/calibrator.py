@@ -15,6 +15,7 @@ from .._bag import storage
 from .._kernels import bag as bags
 from .._kernels import layout, weighted
 from .._kernels.jit import Floats
+from .._kernels.layout import NEVER
 from .._kernels.loop import Kernels
 from .._kernels.weights import RESCALE_AT
 from .._state.saving import Saveable, pack, require, unpack
@@ -24,7 +25,6 @@ from .options import SCORES, Options, require_enough_weight
 
 Features: TypeAlias = Mapping[Any, Any] | Sequence[float] | Floats
 Forecast: TypeAlias = float | tuple[float, float]
-NEVER = 1e18
 JUDGE_AND_LEARN = layout.JUDGE | layout.LEARN
 
 
@@ -206,15 +206,12 @@ class Calibrator(Saveable):
         self._assemble(*checkpoint)
 
     def _upkeep(self) -> None:
-        """The rare work that a kernel hands back to Python."""
-        bag = self._bag
-        if bag[bags.SIZE] == bag[bags.CAPACITY] < bag[bags.WINDOW]:
-            self._assemble(self._head, storage.grown(bag))
-        self._tend_model()
-
-    def _tend_model(self) -> None:
-        """Do what is due at `UPKEEP_AT` scores, if anything is, and say when to come back."""
-        self._array[layout.UPKEEP_AT] = NEVER
+        """The rare work that needs a larger array."""
+        tend = self._kernels.tend.call
+        tended = np.zeros(tend(self._array, self._array[:0]))
+        tend(self._array, tended)
+        bag_at = int(tended[layout.BAG])
+        self._assemble(tended[:bag_at], tended[bag_at:])
 
     @property
     def _head(self) -> Floats:
@@ -229,10 +226,18 @@ class Calibrator(Saveable):
         return self._array[int(self._array[layout.BAG]) :]
 
     def _assemble(self, head: Floats, bag: Floats) -> None:
-        self._array = storage.joined(head, bag)
-        self._array[layout.BAG] = len(head)
-        start, end = layout.ALPHAS + len(self._options.alphas), int(head[layout.MODEL])
-        self._receipt = self._array.data.cast("B")[8 * start : 8 * end]
+        array = storage.joined(head, bag)
+        array[layout.BAG] = len(head)
+        self._adopt(array)
+
+    def _adopt(self, array: Floats) -> None:
+        """Work on this array, uncopied. It must come from a calibrator with the same settings."""
+        start, end = layout.ALPHAS + len(self._options.alphas), int(array[layout.MODEL])
+        self._array, self._receipt = array, array.data.cast("B")[8 * start : 8 * end]
+
+    def _upgraded(self, interval: Interval) -> Interval:
+        """An interval that any release issued, with the receipt that today's kernels read."""
+        return interval
 
     def _settings(self) -> dict[str, Any]:
         options = self._options

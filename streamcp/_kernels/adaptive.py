@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from math import exp, inf, isnan, sqrt
 
+from . import bag as bags
 from . import error_model as errors
 from . import loop, scores, weights
 from .bag import SIZE, WINDOW
@@ -15,6 +16,7 @@ from .jit import Floats, Pointer, entry, inlined, kernel
 from .layout import (
     ABSOLUTE,
     ALPHAS,
+    BAG,
     BOUNDS,
     HIGH,
     JUDGE,
@@ -22,6 +24,7 @@ from .layout import (
     LEVELS,
     LOW,
     MISSING,
+    MODEL,
     OVERFLOW,
     SCALE,
     SCORE,
@@ -30,11 +33,12 @@ from .layout import (
     STEP,
     TIME,
     UNIT,
+    UPKEEP_AT,
     bag_of,
     model_of,
 )
 from .tree import TOTAL
-from .vectors import at
+from .vectors import at, copy
 
 RECENTER, COUNTS_STEPS, EXCESS = range(3)
 FINITE_AFTER = 30
@@ -156,6 +160,34 @@ def settle(state: Pointer, receipt: Pointer, actual: float, tasks: int) -> float
     return p_value
 
 
+@inlined
+def _is_due(state: Pointer) -> bool:
+    return bool(state[SCORED] >= state[UPKEEP_AT])
+
+
+@kernel
+def size_after_upkeep(state: Pointer) -> int:
+    """It may note in the state what a search for the period finds, so that `upkeep` need not search again."""
+    size = int(state[BAG])
+    if _is_due(state):
+        size = int(state[MODEL] + EXCESS + state[LEVELS])
+        size += errors.size_after_upkeep(_error_model(state), model_of(state)[COUNTS_STEPS], state[SCORED])
+    return size + bags.size_when_tended(bag_of(state))
+
+
+@kernel
+def upkeep(state: Pointer, target: Pointer) -> None:
+    bag_at = size_after_upkeep(state) - bags.size_when_tended(bag_of(state))
+    if _is_due(state):
+        copy(target, state, int(state[MODEL] + EXCESS + state[LEVELS]))
+        given = model_of(state)[COUNTS_STEPS]
+        target[UPKEEP_AT] = errors.upkeep(_error_model(state), _error_model(target), given, state[SCORED])
+    else:
+        copy(target, state, bag_at)
+    target[BAG] = bag_at
+    bags.tend(bag_of(state), bag_of(target))
+
+
 @entry(loop.PREDICT)
 def predict(
     state: Floats, low: float, high: float, scale: float, time: float, weight: float
@@ -173,4 +205,9 @@ def replay(state: Floats, columns: loop.Columns, receipts: Floats, bounds: Float
     return loop.replay(issue, settle, state, columns, receipts, bounds, start)
 
 
-KERNELS = loop.Kernels(predict, update, replay)
+@entry(loop.TEND)
+def tend(state: Floats, target: Floats) -> int:
+    return loop.tend(size_after_upkeep, upkeep, state, target)
+
+
+KERNELS = loop.Kernels(predict, update, replay, tend)

@@ -7,7 +7,7 @@ from math import inf, nextafter
 from . import tree
 from .jit import NO, YES, Floats, Pointer, entry, inlined, kernel, template
 from .tree import TOTAL
-from .vectors import pointer_to, rarely_run
+from .vectors import at, copy, pointer_to, rarely_run
 
 WINDOW, CAPACITY, RING, OLDEST, SIZE = range(tree.FIELDS, tree.FIELDS + 5)
 HEADER = 16
@@ -18,6 +18,31 @@ TOLERANCE = 1e-14
 @inlined
 def needs_room(bag: Pointer) -> bool:
     return bool(bag[SIZE] == bag[CAPACITY] and bag[CAPACITY] < bag[WINDOW])
+
+
+@inlined
+def _capacity_when_tended(bag: Pointer) -> int:
+    return int(min(2 * bag[CAPACITY], bag[WINDOW]) if needs_room(bag) else bag[CAPACITY])
+
+
+@kernel
+def size_when_tended(bag: Pointer) -> int:
+    """The floats that the bag needs to take another score."""
+    rarely_run()
+    capacity = _capacity_when_tended(bag)
+    return HEADER + tree.space_for(capacity) + capacity
+
+
+@kernel
+def tend(bag: Pointer, target: Pointer) -> None:
+    """Copy the bag, with twice the room if it is full and its window allows."""
+    rarely_run()
+    capacity, size, first = _capacity_when_tended(bag), int(bag[SIZE]), int(bag[OLDEST])
+    ring, before_wrap = size_when_tended(bag) - capacity, min(size, int(bag[CAPACITY]) - first)
+    copy(target, bag, int(bag[tree.UNUSED]))
+    copy(at(target, ring), at(bag, int(bag[RING]) + first), before_wrap)
+    copy(at(target, ring + before_wrap), at(bag, int(bag[RING])), size - before_wrap)
+    target[CAPACITY], target[RING], target[OLDEST] = capacity, ring, 0
 
 
 @inlined
@@ -81,6 +106,11 @@ def try_add(array: Floats, score: float, weight: float) -> bool:
         return False
     add(bag, score, weight)
     return True
+
+
+@entry("none(f8[::1], f8[::1])")
+def grow(array: Floats, target: Floats) -> None:
+    tend(pointer_to(array), pointer_to(target))
 
 
 @entry("none(f8[::1], i8)")

@@ -10,7 +10,9 @@ from math import floor
 
 from . import regression
 from .jit import Pointer, inlined, kernel
-from .vectors import SHORT, at, dot
+from .layout import NEVER
+from .periods import find_period
+from .vectors import SHORT, at, copy, dot, rarely_run
 
 # The model. This order is part of the saved format.
 PERIOD, BINS, BY_COUNT, HEARD, LISTENING, READY, SEEN, NONZERO, DELAY, GAIN = range(10)
@@ -37,6 +39,9 @@ EXCEEDED = 0.1
 FIRST_SCALE = (1.0, 0.2, 0.6, 0.0, 0.3, 0.8, 0.2, 0.0)
 _INVERSE_DENSITY = 3.0  # of error / scale at 1: 3.0 for normal errors and 4.3 for exponential ones
 _LEAST_GAIN = 0.01
+MOST_BINS = 336  # the half hours of a week
+# The period is sought in ever longer stretches of actuals, and again after each rest.
+_FIRST_STRETCH, _LONGEST_STRETCH, _REST = 64, 1024, 8192
 
 
 @inlined
@@ -161,3 +166,43 @@ def learn_means(
         pair = at(model, BY_PHASE + int(BIN * model[BINS] + 2 * model[HEARD]))
         pair[0], pair[1] = clamp(time, -1e300, 1e300), actual
         model[HEARD] += 1
+
+
+@kernel
+def _next_layout(model: Pointer, given: float, scored: float) -> tuple[float, float, float, float]:
+    """The period, its bins, whether it counts actuals, and the room for actuals to search in."""
+    rarely_run()
+    period, steps, by_count = model[PERIOD], model[BINS], model[BY_COUNT]
+    if given:
+        return period, min(period, MOST_BINS) if period == floor(period) else MOST_BINS, 0.0, 0.0
+    if model[HEARD] >= _FIRST_STRETCH:
+        found, span = find_period(at(model, BY_PHASE + BIN * int(model[BINS])), int(model[HEARD]))
+        if found and (abs((span or found) - period) > 1e-6 * period or (span == 0) != by_count):
+            period, steps, by_count = span or found, max(floor(min(found, MOST_BINS) + 0.5), 1), span == 0
+    room = max(2 * model[LISTENING], _FIRST_STRETCH if scored < _REST else _LONGEST_STRETCH)
+    return period, steps, by_count, 0.0 if model[HEARD] >= _LONGEST_STRETCH else room
+
+
+@kernel
+def size_after_upkeep(model: Pointer, given: float, scored: float) -> int:
+    _, bins, _, room = _next_layout(model, given, scored)
+    return int(BY_PHASE + BIN * bins + 2 * room)
+
+
+@kernel
+def upkeep(model: Pointer, target: Pointer, given: float, scored: float) -> float:
+    """Returns the count of scores at which upkeep is next due."""
+    rarely_run()
+    period, bins, by_count, room = _next_layout(model, given, scored)
+    same = bins == model[BINS] and period == model[PERIOD] and by_count == model[BY_COUNT]
+    copy(target, model, HEAD if not model[READY] else BY_PHASE + BIN * int(bins) if same else BY_SEASON)
+    if not model[READY]:
+        regression.start(at(target, SCALE_FIT))
+        regression.start(at(target, SHIFT_FIT))
+        for lane in range(SHORT):
+            target[SCALE_FIT + lane] = FIRST_SCALE[lane]
+    heard = min(model[HEARD], room)
+    copy(at(target, BY_PHASE + BIN * int(bins)), at(model, BY_PHASE + BIN * int(model[BINS])), 2 * int(heard))
+    target[PERIOD], target[BINS], target[BY_COUNT] = period, bins, by_count
+    target[READY], target[HEARD], target[LISTENING] = 1, heard, room
+    return NEVER if given else scored + (room - heard if room else _REST)

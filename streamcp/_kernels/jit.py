@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,6 +34,11 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `kernel`, for a small function on the hot path."""
     return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def shared(function: F) -> F:
+    """Like `kernel`, for plain arithmetic that Python calls too, uncompiled."""
+    return cast(F, register_jitable(**_INTERNAL)(function))
 
 
 def template(function: F) -> F:

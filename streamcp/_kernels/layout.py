@@ -6,6 +6,7 @@ for each level, and then whatever the method adds.
 
 from __future__ import annotations
 
+from .bag import CAPACITY, RING
 from .jit import Pointer, inlined
 from .vectors import at
 
@@ -23,6 +24,7 @@ ABSOLUTE, SIGNED, UPPER, LOWER = range(4)
 JUDGE, LEARN = 1, 2
 # What a kernel returns in place of a p-value when it has changed nothing.
 NEEDS_UPKEEP, OVERFLOW = -1.0, -2.0
+NEVER = 1e18  # as `UPKEEP_AT`
 
 
 @inlined
@@ -38,3 +40,9 @@ def model_of(state: Pointer) -> Pointer:
 @inlined
 def receipt_of(state: Pointer) -> Pointer:
     return at(state, ALPHAS + int(state[LEVELS]))
+
+
+@inlined
+def size_of(state: Pointer) -> int:
+    """The floats in the array."""
+    return int(state[BAG] + bag_of(state)[RING] + bag_of(state)[CAPACITY])

@@ -1,6 +1,7 @@
 """The calibration loop. A method supplies two steps, `issue` and `settle`.
 
-`predict`, `update` and `replay` are three ways into them.
+`predict`, `update` and `replay` are three ways into them. When an actual is refused for want of
+upkeep, the caller makes a zeroed array of `size_after_upkeep` floats, has `upkeep` fill it, and tries again.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ Columns: TypeAlias = tuple[Floats, ...]
 PREDICT = "UniTuple(f8, 2)(f8[::1], f8, f8, f8, f8, f8)"
 UPDATE = "f8(f8[::1], f8, i8)"
 REPLAY = "i8(f8[::1], UniTuple(Array(f8, 1, 'A', True), 6), f8[:, ::1], f8[:, ::1], i8)"
+TEND = "i8(f8[::1], f8[::1])"
 _ONLY_LEARN = cast(int, np.int64(LEARN))  # not a literal, for which numba would compile `settle` again
 
 
@@ -47,10 +49,11 @@ class Kernels(NamedTuple):
     predict: Entry[Callable[[Floats, float, float, float, float, float], tuple[float, float]]]
     update: Entry[Callable[[Floats, float, int], float]]
     replay: Entry[Callable[[Floats, Columns, Floats, Floats, int], int]]
+    tend: Entry[Callable[[Floats, Floats], int]]
 
 
 @inlined
-def _refusal(state: Pointer, actual: float, learn: bool) -> float:
+def refusal(state: Pointer, actual: float, learn: bool) -> float:
     """NaN for a missing actual, `NEEDS_UPKEEP`, or 0 where the actual can be scored."""
     if isnan(actual):
         state[MISSING] += learn
@@ -80,8 +83,8 @@ def predict(
 @template
 def update(settle: Settle, array: Floats, actual: float, tasks: int) -> float:
     state = pointer_to(array)
-    refusal = _refusal(state, actual, tasks & LEARN != 0)
-    return settle(state, receipt_of(state), actual, tasks) if refusal == 0 else refusal
+    refused = refusal(state, actual, tasks & LEARN != 0)
+    return settle(state, receipt_of(state), actual, tasks) if refused == 0 else refused
 
 
 @template
@@ -107,8 +110,8 @@ def replay(
         slot = slot + 1 if slot + 1 < delay else 0
         if step >= delay:
             actual = actuals[step - delay]
-            refusal = _refusal(state, actual, YES)
-            if refusal < 0 or (refusal == 0 and settle(state, receipt, actual, _ONLY_LEARN) < 0):
+            refused = refusal(state, actual, YES)
+            if refused < 0 or (refused == 0 and settle(state, receipt, actual, _ONLY_LEARN) < 0):
                 return step
         if step < rows:
             _fill(receipt, lows[step], highs[step], scales[step], times[step], weights[step])
@@ -116,3 +119,17 @@ def replay(
             for side in range(2 * int(state[LEVELS])):
                 out[side * rows + step] = receipt[BOUNDS + side]
     return -1
+
+
+@template
+def tend(
+    size_after_upkeep: Callable[[Pointer], int],
+    upkeep: Callable[[Pointer, Pointer], None],
+    array: Floats,
+    target: Floats,
+) -> int:
+    """The size that the target must have. If it has, do the upkeep."""
+    size = size_after_upkeep(pointer_to(array))
+    if size == len(target):
+        upkeep(pointer_to(array), pointer_to(target))
+    return size

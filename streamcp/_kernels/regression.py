@@ -7,7 +7,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from .jit import Floats, Pointer, kernel
+from .jit import Floats, Pointer, inlined, kernel
 from .vectors import SHORT, at, blend, dot, new_vector
 
 SIZE = SHORT + SHORT * SHORT
@@ -18,6 +18,13 @@ _PULL = 4e-6
 
 def fresh(coefficients: Sequence[float]) -> Floats:
     return np.concatenate((coefficients, _PRIOR_VARIANCE * np.eye(SHORT).ravel()))
+
+
+@inlined
+def start(model: Pointer) -> None:
+    """Give a zeroed model its prior."""
+    for row in range(SHORT):
+        model[SHORT * (row + 1) + row] = _PRIOR_VARIANCE
 
 
 @kernel

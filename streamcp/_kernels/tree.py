@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from math import inf
 
-from .jit import Pointer, inlined, kernel
+from .jit import Pointer, inlined, kernel, shared
 from .vectors import (
     WIDTH,
     at,
@@ -32,6 +32,7 @@ LEAF_SIZE, BRANCH_SIZE = 2 * WIDTH, 3 * WIDTH
 EMPTY = -inf
 
 
+@shared
 def space_for(capacity: int) -> int:
     """Floats needed for the nodes of `capacity` scores, were every node only half full."""
     nodes = max(capacity // HALF, 1)

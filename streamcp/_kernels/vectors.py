@@ -96,6 +96,11 @@ def at(builder: Any, pointer: Any, offset: Any) -> Any:
     return builder.gep(pointer, [offset])
 
 
+@_operation(types.void, _POINTER, _POINTER, types.int64)
+def copy(builder: Any, target: Any, source: Any, count: Any) -> None:
+    cgutils.raw_memmove(builder, target, source, count, 8)
+
+
 @_operation(types.CPointer(types.int64))
 def new_path(builder: Any) -> Any:
     """Stack space for one integer on each level of a tree."""

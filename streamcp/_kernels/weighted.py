@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from math import isfinite, isnan
 
+from . import bag as bags
 from . import loop, scores, weights
-from .jit import Floats, Pointer, entry, inlined
+from .jit import Floats, Pointer, entry, inlined, kernel
 from .layout import (
     ALPHAS,
+    BAG,
     HALF_LIFE,
     HIGH,
     JUDGE,
     LEARN,
     LEVELS,
     LOW,
+    NEVER,
     OVERFLOW,
     SCALE,
     SCORE,
     STEP,
     TIME,
+    UPKEEP_AT,
     WEIGHT,
+    bag_of,
 )
+from .vectors import copy
 
 
 @inlined
@@ -51,6 +57,18 @@ def settle(state: Pointer, receipt: Pointer, actual: float, tasks: int) -> float
     return p_value
 
 
+@kernel
+def size_after_upkeep(state: Pointer) -> int:
+    return int(state[BAG]) + bags.size_when_tended(bag_of(state))
+
+
+@kernel
+def upkeep(state: Pointer, target: Pointer) -> None:
+    copy(target, state, int(state[BAG]))
+    target[UPKEEP_AT] = NEVER
+    bags.tend(bag_of(state), bag_of(target))
+
+
 @entry(loop.PREDICT)
 def predict(
     state: Floats, low: float, high: float, scale: float, time: float, weight: float
@@ -68,4 +86,9 @@ def replay(state: Floats, columns: loop.Columns, receipts: Floats, bounds: Float
     return loop.replay(issue, settle, state, columns, receipts, bounds, start)
 
 
-KERNELS = loop.Kernels(predict, update, replay)
+@entry(loop.TEND)
+def tend(state: Floats, target: Floats) -> int:
+    return loop.tend(size_after_upkeep, upkeep, state, target)
+
+
+KERNELS = loop.Kernels(predict, update, replay, tend)

@@ -7,21 +7,16 @@ from math import ceil
 import numpy as np
 
 from .. import _checks as checks
-from .._calibration.calibrator import NEVER, Calibrator
+from .._calibration.calibrator import Calibrator
 from .._calibration.options import Alpha, Score, checked
-from .._calibration.periods import find_period
-from .._kernels import adaptive, regression
+from .._kernels import adaptive
 from .._kernels import error_model as errors
 from .._kernels.error_model import BIN, BINS, BY_PHASE, HEAD, HEARD, LISTENING, PERIOD, READY
 from .._kernels.jit import Floats
 from .._kernels.layout import UPKEEP_AT
-from .._kernels.vectors import SHORT
 from .._state.saving import require
 
 _WARM_UP = 16
-_MOST_BINS = 336  # the half hours of a week
-# The period is sought in ever longer stretches of actuals, and again after each rest.
-_FIRST_STRETCH, _LONGEST_STRETCH, _REST = 64, 1024, 8192
 
 
 class AdaptiveCP(Calibrator):
@@ -85,6 +80,7 @@ class AdaptiveCP(Calibrator):
             model=adaptive.EXCESS + len(options.alphas) + HEAD,
         )
         self._model[[adaptive.RECENTER, adaptive.COUNTS_STEPS]] = bool(recenter), period is not None
+        self._error_model(self._model)[PERIOD] = self._period or 0.0
         self._array[UPKEEP_AT] = _WARM_UP
 
     @property
@@ -104,20 +100,6 @@ class AdaptiveCP(Calibrator):
     def _error_model(self, model: Floats) -> Floats:
         return model[adaptive.EXCESS + len(self._options.alphas) :]
 
-    def _tend_model(self) -> None:
-        if self.n_scored < self._array[UPKEEP_AT]:
-            return
-        old = self._error_model(self._model)
-        model = old.copy() if old[READY] else _ready(old)
-        if self._period is None:
-            model, wait = _listen(model, self.n_scored)
-            self._array[UPKEEP_AT] = self.n_scored + wait
-        else:
-            whole = self._period.is_integer()
-            model = _with_period(model, self._period, self._period if whole else _MOST_BINS, by_count=False)
-            self._array[UPKEEP_AT] = NEVER
-        self._assemble(np.concatenate((self._head[: -len(old)], model)), self._bag)
-
     def _check_model(self, model: Floats) -> None:
         require(len(model) >= len(self._model), "its model is too short")
         model = self._error_model(model)
@@ -126,38 +108,6 @@ class AdaptiveCP(Calibrator):
         size = BY_PHASE + BIN * model[BINS] + 2 * model[LISTENING]
         fits = len(model) == size if model[READY] else len(model) == HEAD and size == BY_PHASE
         require(fits and model[HEARD] <= model[LISTENING], "its model has the wrong size")
+        model[PERIOD] = self._period or model[PERIOD]
         require(model[PERIOD] > 0 or not model[BINS], "its period is out of range")
         require((model[[errors.SLOW, errors.MEDIUM, errors.FAST]] >= 0).all(), "a size is negative")
-
-
-def _ready(head: Floats) -> Floats:
-    fits = regression.fresh(errors.FIRST_SCALE), regression.fresh([0.0] * SHORT)
-    model = np.concatenate((head, *fits, np.zeros(BY_PHASE - errors.BY_FORECAST)))
-    model[READY] = True
-    return model
-
-
-def _with_period(model: Floats, period: float, steps: float, by_count: bool) -> Floats:
-    bins = max(round(min(steps, _MOST_BINS)), 1)
-    changed = np.concatenate((model[:BY_PHASE], np.zeros(BIN * bins), _history(model)))
-    changed[errors.BY_SEASON : BY_PHASE] = 0
-    changed[[PERIOD, BINS, errors.BY_COUNT]] = period, bins, by_count
-    return changed
-
-
-def _history(model: Floats) -> Floats:
-    return model[BY_PHASE + BIN * int(model[BINS]) :]
-
-
-def _listen(model: Floats, scored: int) -> tuple[Floats, int]:
-    """Adopt any period in what has been heard. Returns the model, and how many actuals to wait for."""
-    heard, before = int(model[HEARD]), len(_history(model))
-    if heard >= _FIRST_STRETCH and (found := find_period(*_history(model)[: 2 * heard].reshape(-1, 2).T)):
-        period, by_count = found.span or found.steps, found.span is None
-        if abs(period - model[PERIOD]) > 1e-6 * period or by_count != model[errors.BY_COUNT]:
-            model = _with_period(model, period, found.steps, by_count)
-    if heard >= _LONGEST_STRETCH:
-        model[[HEARD, LISTENING]] = 0
-        return model[:-before], _REST
-    model[LISTENING] = room = max(before, _FIRST_STRETCH) if scored < _REST else max(before, _LONGEST_STRETCH)
-    return np.concatenate((model, np.zeros(2 * room - before))), room - heard
