@@ -1,4 +1,4 @@
-"""What a worker and all its lanes share."""
+"""What a worker and all its threads share."""
 
 from __future__ import annotations
 

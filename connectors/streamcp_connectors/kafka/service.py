@@ -24,7 +24,7 @@ from ..stopping import Stop
 from . import changelog
 from .client_settings import ClientConfig
 from .clients import Clients, close
-from .lane import SETTINGS_HEADER
+from .partition import SETTINGS_HEADER
 from .plan import Plan
 from .progress import Progress
 from .topics import Topics, dead_letter_of, state_topic_of

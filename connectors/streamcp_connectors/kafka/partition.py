@@ -1,7 +1,7 @@
 """One partition's thread: it restores the state, then answers records in transactions.
 
-The transactional id belongs to the partition, and not to the worker. So opening a lane shuts out whoever had
-it before, and the state that is then read, with the offsets in it, is final. After any error the lane is
+The transactional id belongs to the partition, and not to the worker. So opening a thread shuts out whoever had
+it before, and the state that is then read, with the offsets in it, is final. After any error the thread is
 thrown away, producer and all: the client would carry an aborted transaction's offsets into the next one.
 """
 
@@ -38,7 +38,7 @@ class _Abandoned(Exception):
     pass
 
 
-class Lane(threading.Thread):
+class PartitionThread(threading.Thread):
     def __init__(self, plan: Plan, partition: int) -> None:
         super().__init__(name=f"streamcp-partition-{partition}", daemon=True)
         self.partition = partition
