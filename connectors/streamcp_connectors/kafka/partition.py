@@ -1,6 +1,6 @@
 """One partition's thread: it restores the state, then answers records in transactions.
 
-The transactional id belongs to the partition, and not to the worker. So opening a thread shuts out whoever had
+The transactional id belongs to the partition, and not to the worker. So opening it shuts out whoever had
 it before, and the state that is then read, with the offsets in it, is final. After any error the thread is
 thrown away, producer and all: the client would carry an aborted transaction's offsets into the next one.
 """

@@ -279,5 +279,5 @@ class Worker:
             assigned.thread.join(max(deadline - time.monotonic(), 0))
             if assigned.thread.error or assigned.thread.is_alive():
                 log.warning(
-                    f"Partition {assigned.thread.partition} did not end cleanly. It stands at its last commit."
+                    f"Partition {assigned.thread.partition} ended badly. It stands at its last commit."
                 )
