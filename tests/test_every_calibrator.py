@@ -10,6 +10,7 @@ import pytest
 
 import streamcp
 from helpers import coverage, looped
+from streamcp._bag import storage
 
 
 def mild_ratio(x):
@@ -173,3 +174,35 @@ def test_a_wrong_alpha_gets_a_hint(make, alpha, hint):
 def test_the_interval_is_immutable(make):
     with pytest.raises(AttributeError):
         make().predict(0.0, X).lower = 1
+
+
+@pytest.mark.parametrize("wrong_row", [3, 150, 299])
+def test_a_corrected_actual_replaces_the_first(make, wrong_row):
+    (forecasts, actuals, x), right, mended = stream(300), make(window=200), make(window=200)
+    for row in range(300):
+        right.update(right.predict(forecasts[row], x[row]), actuals[row])
+        interval = mended.predict(forecasts[row], x[row])
+        mended.update(interval, 60.0 if row == wrong_row else actuals[row])
+        if row == wrong_row:
+            wrong = interval
+    assert 0 < mended._correct(wrong, 60.0, actuals[wrong_row], wrong_row) <= 1
+    assert storage.scores_by_age(mended._bag).max() < 10 and mended.n_scored == 300
+    storage.check_invariants(mended._bag)
+    forecasts, actuals, x = stream(300, seed=1)
+    ours, theirs = (cp.replay(forecasts, actuals, x=x) for cp in (mended, right))
+    if isinstance(right, streamcp.AdaptiveCP):
+        assert np.diff(ours, axis=0).mean() == pytest.approx(np.diff(theirs, axis=0).mean(), rel=0.1)
+    else:
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("alpha", [0.3, (0.3, 0.1, 0.02)])
+def test_levels_can_change_while_intervals_are_open(make, alpha):
+    old = warm(make(alpha=(0.1, 0.5)), 1200)
+    issued = old.predict(0.0, X)
+    new = old._with_alpha(alpha)
+    assert (new.alpha, new.n_scored, old.alpha) == (alpha, 1200, (0.1, 0.5))
+    assert new.predict(0.0, X).width == pytest.approx(2 * 1.036, rel=0.3)
+    carried = new._relevelled(issued, old)
+    assert carried.bands[0] == issued.bands[0] and carried.upper == issued.upper
+    assert new.update(carried, 1.0) == pytest.approx(old.update(issued, 1.0), abs=0.02)

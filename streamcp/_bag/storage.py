@@ -135,6 +135,13 @@ def load(saved: SavedBag, window: int) -> Floats:
     return bag
 
 
+def with_score_replaced(bag: Floats, place: int, score: float) -> Floats:
+    """The bag with another score at this place by age, and the same weight. O(n log n)."""
+    saved, scores = save(bag), scores_by_age(bag)
+    scores[place] = score
+    return load(SavedBag(pack(scores), saved.weights, saved.shape), int(bag[WINDOW]))
+
+
 def check_invariants(bag: Floats) -> None:
     """Raise unless the tree is sorted, balanced, summed and at one with the ring. For tests."""
     rebuilt = load(save(bag), int(bag[WINDOW]))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from math import ceil, inf, isnan, nan
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, cast
 
 import msgspec
 import numpy as np
@@ -21,7 +22,7 @@ from .._kernels.weights import RESCALE_AT
 from .._state.saving import Saveable, pack, require, unpack
 from .batch import Batch
 from .interval import Interval
-from .options import SCORES, Options, require_enough_weight
+from .options import SCORES, Alpha, Options, require_enough_weight
 
 Features: TypeAlias = Mapping[Any, Any] | Sequence[float] | Floats
 Forecast: TypeAlias = float | tuple[float, float]
@@ -198,6 +199,61 @@ class Calibrator(Saveable):
                 raise ValueError(f"row {stop - batch.delay}: the error of the actual overflows")
             self._upkeep()
             step = stop
+
+    def _correct(self, interval: Interval, first: float, corrected: float, learnt_as: int) -> float:
+        """Replace the actual `first`, which was learnt when `n_scored` went from `learnt_as` to one more.
+
+        Returns the corrected actual's p-value. O(n log n).
+        """
+        first, corrected = checks.finite("actual", first), checks.finite("actual", corrected)
+        p_value = self._settle(interval, corrected, layout.JUDGE)
+        place = learnt_as - self.n_scored + int(self._bag[bags.SIZE])
+        if 0 <= learnt_as < self.n_scored and place >= 0:
+            self._replace_score(place, self._score_of(interval, corrected))
+        self._recount(interval, first, corrected)
+        return p_value
+
+    def _score_of(self, interval: Interval, actual: float) -> float:
+        """The score that learning this actual would put in the bag."""
+        kept = self._array
+        self._adopt(kept.copy())
+        try:
+            Calibrator._settle(self, interval, actual, layout.LEARN)
+            return storage.newest_score(self._bag)
+        finally:
+            self._adopt(kept)
+
+    def _replace_score(self, place: int, score: float) -> None:
+        self._assemble(self._head, storage.with_score_replaced(self._bag, place, score))
+
+    def _recount(self, interval: Interval, first: float, corrected: float) -> None:
+        """Mend any count of misses that the method keeps."""
+
+    def _with_alpha(self, alpha: Alpha, **settings: Any) -> Self:
+        """A copy at other levels, with the same scores and model. `settings` replaces others too."""
+        settings = self._settings() | {"alpha": alpha} | settings
+        blank = type(self)(**settings, **self._functions())
+        source = copy(self)
+        bags.keep_newest.call(source._bag, blank.window)
+        saved = cast(SavedCalibrator, source._save())
+        saved.settings, saved.model = blank._settings(), pack(self._model_at(blank._options.alphas))
+        return self._load(msgspec.Raw(msgspec.msgpack.encode(saved)), **self._functions())
+
+    def _model_at(self, alphas: tuple[float, ...]) -> Floats:
+        return self._model
+
+    def _relevelled(self, interval: Interval, old: Calibrator) -> Interval:
+        """An open interval of `old`, which `_with_alpha` copied, in a form that this calibrator settles.
+
+        Its first bounds stay as issued. Other levels keep theirs, or are unbounded if they are new.
+        """
+        interval = old._upgraded(interval)
+        issued = {band.level: (band.lower, band.upper) for band in interval.bands}
+        levels = interval.level, *self._options.levels[1:]
+        bounds = np.array([issued.get(level, (-inf, inf)) for level in levels]).tobytes()
+        start, end = 8 * layout.BOUNDS, 8 * (layout.BOUNDS + 2 * len(interval._levels))
+        receipt = interval._receipt[:start] + bounds + interval._receipt[end:]
+        return msgspec.structs.replace(interval, _levels=levels, _receipt=receipt)
 
     def _checkpoint(self) -> Any:
         return self._head.copy(), self._bag.copy()

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from math import ceil
+from typing import Any, Self, cast
 
 import numpy as np
 
 from .. import _checks as checks
 from .._calibration.calibrator import Calibrator
+from .._calibration.interval import Interval
 from .._calibration.options import Alpha, Score, checked
 from .._kernels import adaptive
 from .._kernels import error_model as errors
@@ -96,6 +98,22 @@ class AdaptiveCP(Calibrator):
         model = self._error_model(self._model)
         model[errors.SLOW] = model[errors.MEDIUM] or model[errors.SLOW]
         model[[errors.SEEN, errors.NONZERO]] = np.minimum(model[[errors.SEEN, errors.NONZERO]], _WARM_UP)
+
+    def _recount(self, interval: Interval, first: float, corrected: float) -> None:
+        first, corrected = np.clip([first, corrected], *self._options.limits())
+        for level, band in enumerate(interval.bands):
+            self._model[adaptive.EXCESS + level] += (first in band) - (corrected in band)
+
+    def _with_alpha(self, alpha: Alpha, **settings: Any) -> Self:
+        """A window or decay that is the default for the old levels becomes the default for the new."""
+        usual = AdaptiveCP(self.alpha, score=cast(Score, self._options.score))
+        defaults = {name: None for name in ("window", "decay") if getattr(self, name) == getattr(usual, name)}
+        return super()._with_alpha(alpha, **defaults | settings)
+
+    def _model_at(self, alphas: tuple[float, ...]) -> Floats:
+        excess = dict(zip(self._options.alphas, self._model[adaptive.EXCESS :], strict=False))
+        kept = [excess.get(alpha, 0.0) for alpha in alphas]
+        return np.concatenate((self._model[: adaptive.EXCESS], kept, self._error_model(self._model)))
 
     def _error_model(self, model: Floats) -> Floats:
         return model[adaptive.EXCESS + len(self._options.alphas) :]

@@ -139,6 +139,11 @@ class RLCP(FeaturedCalibrator):
         locality.insert.call(self._index, leaving, storage.newest_score(self._bag), number, row_sum)
         super()._keep(vector)
 
+    def _replace_score(self, place: int, score: float) -> None:
+        row_sums = self._index[np.argsort(self._index[:, locality.NUMBER]), locality.ROW_SUM]
+        super()._replace_score(place, score)
+        self._index_afresh(row_sums[storage.tree_order(storage.scores_by_age(self._bag))])
+
     def _index_afresh(self, row_sums: Floats) -> None:
         scores = storage.scores_by_age(self._bag)
         order = storage.tree_order(scores)
