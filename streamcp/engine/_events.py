@@ -84,7 +84,7 @@ class Closed(_Output, tag="closed"):
     id: Label = None
 
 
-ALERT_KINDS = ("coverage", "drift", "unmatched", "model", "evicted")
+ALERT_KINDS = ("coverage", "drift", "unmatched", "model", "evicted", "overdue", "silent", "stuck", "degraded")
 
 
 class Alert(_Output, tag="alert"):
@@ -94,6 +94,14 @@ class Alert(_Output, tag="alert"):
     kind: str
     state: str
     message: str
+    cause: str | None = None  # narrower than the kind, such as "actuals-blank"
+    since: Label = None  # when the fault began, which is before it could be told
+    steps: int | None = None  # how long it has lasted
+    value: float | None = None  # what was seen, and then what is usual, and the first over the second
+    usual: float | None = None
+    ratio: float | None = None
+    check: str | None = None  # what a person might look at
+    new_normal: bool = False  # it cleared because it has lasted, and not because it is over
 
 
 class Rejected(_Output, tag="rejected"):
