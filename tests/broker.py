@@ -1,6 +1,7 @@
 """A real Apache Kafka on 127.0.0.1, from its Maven artifacts. `python tests/broker.py [PORT]` runs one."""
 
 import fcntl
+import itertools
 import os
 import shutil
 import signal
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 VERSION = "4.3.2"
@@ -20,6 +21,12 @@ ARTIFACTS = [
 ]
 USER, PASSWORD = "tester", "only-for-the-test-broker"
 _JAVA = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+_PORTS = itertools.count(12_000 + os.getpid() % 400 * 50)
+_START_QUICKLY = [
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+]
 
 
 def missing_tools():
@@ -50,27 +57,29 @@ def jars():
 
 
 def java(main, *arguments, quick=True):
-    tier = ["-XX:TieredStopAtLevel=1"] if quick else []
-    return [*_JAVA, *tier, "-cp", f"{jars()}/*", main, *map(str, arguments)]
+    return [*_JAVA, *_START_QUICKLY * quick, "-cp", f"{jars()}/*", main, *map(str, arguments)]
 
 
 def free_ports(count):
-    with ExitStack() as stack:
-        return [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
-        ]
+    """Below those that the system lends to clients, one of which could take a broker's while it restarts."""
+    ports = []
+    while len(ports) < count:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
+            ports.append(port)
+    return ports
 
 
 class Broker:
     """One KRaft node. With `secure`, it also takes a SASL login over TLS at `secure_address`."""
 
-    def __init__(self, folder, port=None, secure=False):
+    def __init__(self, folder, port=None, secure=False, controller=None, settings=None):
         self.folder, self.process = Path(folder), None
-        spare, controller, secure_port = free_ports(3)
-        self.port = port or spare
+        self.folder.mkdir(exist_ok=True)
+        spare, spare_for_controller, secure_port = free_ports(3)
+        self.port, controller = port or spare, controller or spare_for_controller
         self.address, self.secure_address = f"127.0.0.1:{self.port}", f"127.0.0.1:{secure_port}"
         listeners = f"PLAINTEXT://{self.address}" + f",SASL_SSL://{self.secure_address}" * secure
-        settings = {
+        usual = {
             "node.id": 1,
             "process.roles": "broker,controller",
             "listeners": f"{listeners},CONTROLLER://127.0.0.1:{controller}",
@@ -89,13 +98,15 @@ class Broker:
             "group.min.session.timeout.ms": 1000,
             "broker.session.timeout.ms": 4000,
             "broker.heartbeat.interval.ms": 500,
-        } | (self._security() if secure else {})
+        }
+        settings = usual | (self._security() if secure else {}) | (settings or {})
         self._config = self.folder / "server.properties"
         self._config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         storage = java(
             "kafka.tools.StorageTool", "format", "-t", "c3RyZWFtY3AtYnJva2VyIQ", "-c", self._config
         )
-        subprocess.run(storage, check=True, capture_output=True)
+        done = subprocess.run(storage, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
 
     def _security(self):
         store, self.certificate = self.folder / "broker.p12", self.folder / "broker.pem"
@@ -112,18 +123,28 @@ class Broker:
         }
 
     def start(self, quick=True):
-        log = self.folder / "broker.log"
-        with log.open("a") as output:
+        return self.launch(quick).wait_for_port()
+
+    def launch(self, quick=True):
+        with (self.folder / "broker.log").open("a") as output:
             self.process = subprocess.Popen(
                 java("kafka.Kafka", self._config, quick=quick), stdout=output, stderr=output
             )
+        return self
+
+    def wait_for_port(self):
         deadline = time.monotonic() + 120
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
                 return self
             time.sleep(0.1)
         self.kill()
-        raise RuntimeError(f"the broker did not start:\n{log.read_text()[-3000:]}")
+        raise RuntimeError(f"the broker did not start:\n{(self.folder / 'broker.log').read_text()[-3000:]}")
+
+    def stop(self):
+        """As an operator would: it hands its partitions over first."""
+        self.process.terminate()
+        self.process.wait(120)
 
     def kill(self):
         if self.process:
