@@ -14,7 +14,8 @@ from kafka import OffsetAndMetadata, TopicPartition
 import topics
 from broker import Broker, missing_tools
 from processes import Process, wait_for
-from streamcp_connectors.kafka.clients import Clients, close, partition_of
+from streamcp_connectors.kafka.clients import Clients, close
+from streamcp_connectors.kafka.keys import partition_of
 
 from .measure import compare, show
 

@@ -133,16 +133,15 @@ def test_bad_records_go_to_the_dead_letter_topic_and_stop_nothing(job):
     bad = {
         b"\xff\xfe{": "JSON",
         b'{"forecast": "high"}': "number",
-        None: "tombstone",
         json.dumps({"forecast": 1, "note": "x" * 2_000_000}).encode(): "too large",
     }
     with closing(topics.producer(job.address, max_request_size=3_000_000)) as sender:
-        for value in [*bad, b'{"time": 1, "forecast": 1}']:
+        for value in [*bad, None, b'{"time": 1, "forecast": 1}']:
             sender.send(job.input, value, b"a").get(30)
     job.serve()
     letters = topics.events_in(job.address, f"{job.output}-dead-letter")
     assert [(e["topic"], e["partition"], e["offset"]) for e in letters] == [
-        (job.input, 0, n) for n in range(4)
+        (job.input, 0, n) for n in range(3)
     ]
     assert all(cause in letter["reason"] for cause, letter in zip(bad.values(), letters, strict=True))
     assert [each["type"] for each in job.answers()] == ["interval"]

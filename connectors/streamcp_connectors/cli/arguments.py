@@ -73,10 +73,24 @@ def _kafka(command: argparse.ArgumentParser) -> None:
     add("--state-topic", metavar="TOPIC", help="default: GROUP-streamcp-state")
     add("--max-outage", type=span, default=300, metavar="SPAN", help="how long to wait for the broker (5m)")
     add("--until-end", action="store_true", help="stop once all the input is answered")
+    add("--drain", action="store_true", help="after partitions were added: answer what the old ones hold")
+    add("--strict", action="store_true", help="stop at the first bad record")
+    _records(command)
     _serving(command, "--monitor", None, "serve a live page and metrics for this worker's partitions")
     _engine(command)
     _names(command, "fields")
     _notation(command, files=False)
+
+
+def _records(command: argparse.ArgumentParser) -> None:
+    summary = "JSON needs none of these, nor do Connect's and Debezium's. A field may be a path, such as a.b."
+    add = command.add_argument_group("records", summary).add_argument
+    add("--schema-registry", metavar="URL", help="to read Avro; its login goes in --client-config")
+    add("--decoder", metavar="MODULE:FUNCTION", help="makes a dict of a record's bytes")
+    add("--record-time", action="store_true", help="a record with no time has that of its timestamp")
+    several: dict[str, Any] = {"type": listed, "action": "extend", "default": [], "metavar": "NAME,NAME"}
+    add("--keep", **several, help="fields to copy to the answer")
+    add("--keep-headers", **several, help="headers to copy, besides those of tracing")
 
 
 def _feed(command: argparse.ArgumentParser) -> None:

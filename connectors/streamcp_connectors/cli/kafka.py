@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 
 from msgspec.structs import asdict
 
@@ -15,6 +16,8 @@ from .terminal import say
 
 def main(arguments: argparse.Namespace) -> int:
     settings, names = with_model(settings_of(arguments), None, None), names_of(arguments)
+    if arguments.decoder:
+        sys.path.append("")  # a module in the current folder, as `python -m` would find
     with monitoring(arguments, f"{arguments.group}: this worker's partitions") as monitor:
         counts = serve(
             arguments.bootstrap,
@@ -28,6 +31,13 @@ def main(arguments: argparse.Namespace) -> int:
             features=names.features,
             decimal=arguments.decimal,
             date_order=arguments.date_order,
+            schema_registry=arguments.schema_registry,
+            decoder=arguments.decoder,
+            record_time=arguments.record_time,
+            keep=arguments.keep,
+            keep_headers=arguments.keep_headers,
+            strict=arguments.strict,
+            drain=arguments.drain,
             max_outage=arguments.max_outage,
             until_end=arguments.until_end,
             monitor=monitor,

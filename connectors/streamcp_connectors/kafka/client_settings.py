@@ -22,7 +22,7 @@ _RESERVED = re.compile(
     "acks|enable_(auto_commit|idempotence)|(group|transactional)_id|isolation_level|retries"
     "|partition_assignment_strategy|(key|value)_(de)?serializer"
 )
-_DEFAULTS = {
+DEFAULTS = {
     "allow_auto_create_topics": False,
     "auto_offset_reset": "earliest",
     "batch_size": 1 << 18,
@@ -34,11 +34,21 @@ _DEFAULTS = {
     "max_block_ms": 30_000,
     "max_poll_interval_ms": 30_000,  # also how long a rebalance waits for a member that is gone
     "max_poll_records": 2000,
+    "metadata_max_age_ms": 5000,  # the client does not always ask who leads a partition when it should
     "metrics_enabled": False,
     "reconnect_backoff_max_ms": 1000,
     "retry_backoff_ms": 20,
     "session_timeout_ms": 10_000,
 }
+# How to reach a broker and log in, as against how to read.
+_CONNECTION = re.compile(
+    r"(bootstrap|security|ssl|sasl|socket)_\w+|client_(id|dns_lookup)|api_version|.*proxy.*"
+)
+# The schema registry's, which may also start with schema.registry.
+_REGISTRY = re.compile(
+    r"(?:schema_registry_)?(basic_auth_(?:user_info|credentials_source)|bearer_auth_(?:token|credentials_source))"
+    r"|schema_registry_(url|ssl_(?:ca_location|certificate_location|key_location|key_password))"
+)
 # The names that Java's and librdkafka's files use.
 _ALIASES = {
     "sasl_username": "sasl_plain_username",
@@ -50,7 +60,7 @@ _ALIASES = {
     "ssl_key_password": "ssl_password",
 }
 _JAAS_FIELD = re.compile(r"""\b(username|password)\s*=\s*(["'])(.*?)\2""")
-_SECRET = re.compile("password|proxy")
+_SECRET = re.compile("password|proxy|user_info|auth_token|registry_url")
 
 
 class Secret(str):
@@ -63,13 +73,17 @@ class Secret(str):
 def settings_from(bootstrap: str | None, config: ClientConfig) -> dict[str, Any]:
     given = dict(config) if isinstance(config, Mapping) else _read(config) if config else {}
     variables = {match[1]: text for name, text in os.environ.items() if (match := _VARIABLE.fullmatch(name))}
-    settings: dict[str, Any] = _DEFAULTS | dict(_checked(given)) | dict(_checked(variables))
+    settings: dict[str, Any] = DEFAULTS | dict(_checked(given)) | dict(_checked(variables))
     if not (servers := bootstrap or settings.get("bootstrap_servers")):
         raise UsageError("name a broker with --bootstrap HOST:PORT")
     if settings.get("sasl_mechanism"):
         _hide_the_wire()
     listed = servers.split(",") if isinstance(servers, str) else servers
     return settings | {"bootstrap_servers": [each.strip() for each in listed]}
+
+
+def connection_in(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if _CONNECTION.fullmatch(name)}
 
 
 def _hide_the_wire() -> None:
@@ -98,6 +112,9 @@ def _checked(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         name = _ALIASES.get(name, name)
         if name == "sasl_jaas_config":
             yield from _checked({f"sasl_{each}": text for each, _, text in _JAAS_FIELD.findall(value)})
+        elif match := _REGISTRY.fullmatch(name):
+            name = f"registry_{match[1] or match[2]}"
+            yield name, Secret(value) if _SECRET.search(name) else value
         elif name not in _KNOWN:
             raise UsageError(f"{spelt} is not a setting of kafka-python")
         elif _RESERVED.fullmatch(name):

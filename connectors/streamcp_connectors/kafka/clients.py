@@ -5,18 +5,29 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.partitioner import murmur2
 
 from ..errors import Failure, UsageError
-from .client_settings import ClientConfig, Secret, settings_from
+from . import workarounds
+from .client_settings import DEFAULTS, ClientConfig, Secret, connection_in, settings_from
 
 _HOPELESS = re.compile(
     "Authoriz|Authenticat|Sasl|Unsupported|Incompatible|Configuration|TooLarge|InvalidTopic"
 )
+# A consumer that only looks up offsets does not ask who leads a partition until its metadata is this old.
+_LOOKUP_METADATA_MS = 1000
+_STATE_FETCH_BYTES = 1 << 23
+_COMMITTED = {"enable_auto_commit": False, "isolation_level": "read_committed"}
+
+
+class Consumer(KafkaConsumer):  # type: ignore[misc]
+    def beginning_offsets(self, partitions: list[Any], timeout_ms: int | None = None) -> dict[Any, int]:
+        return workarounds.offsets_from(super().beginning_offsets, partitions, timeout_ms)
+
+    def end_offsets(self, partitions: list[Any], timeout_ms: int | None = None) -> dict[Any, int]:
+        return workarounds.offsets_from(super().end_offsets, partitions, timeout_ms)
 
 
 class Clients:
@@ -24,19 +35,34 @@ class Clients:
         self.settings = settings_from(bootstrap, config)
         self.bootstrap = ",".join(self.settings["bootstrap_servers"])
 
+    @property
+    def starts_at_end(self) -> bool:
+        """Whether input that the group has never read is skipped."""
+        return bool(self.settings["auto_offset_reset"] == "latest")
+
     def admin(self) -> Any:
-        return self._open(KafkaAdminClient)
+        return self._open(KafkaAdminClient, self.settings)
 
     def consumer(self, **own: Any) -> Any:
-        return self._open(
-            KafkaConsumer, **{"enable_auto_commit": False, "isolation_level": "read_committed"} | own
-        )
+        return self._open(Consumer, self.settings | _COMMITTED | own)
+
+    def reader(self, **own: Any) -> Any:
+        """For state and offsets. Of the user's settings it takes only those of the connection.
+
+        If records are deleted under it, it raises: it never jumps to another offset.
+        """
+        fixed = {
+            "auto_offset_reset": "none",
+            "max_partition_fetch_bytes": _STATE_FETCH_BYTES,
+            "metadata_max_age_ms": _LOOKUP_METADATA_MS,
+        }
+        return self._open(Consumer, DEFAULTS | connection_in(self.settings) | _COMMITTED | fixed | own)
 
     def producer(self, **own: Any) -> Any:
-        producer = self._open(KafkaProducer, **own)
+        producer = self._open(KafkaProducer, self.settings | own)
         if "transactional_id" in own:
-            # Once fenced, the client would take a new epoch by itself, from under the partition's new owner.
-            producer._transaction_manager._supports_epoch_bump = lambda: False
+            workarounds.stay_fenced(producer)
+            workarounds.outlive_coordinator(producer)
         return producer
 
     @contextmanager
@@ -54,11 +80,13 @@ class Clients:
                 text = text.replace(secret, "***")
         if isinstance(error, errors.KafkaTimeoutError | errors.KafkaConnectionError):
             text += ". Check that it is up, and the address, the security protocol and the login"
+        elif "Authoriz" in type(error).__name__:
+            text += ". The login lacks a right; docs/kafka.md lists them"
         return f"Kafka at {self.bootstrap}: {text}"
 
-    def _open(self, kind: Any, **own: Any) -> Any:
+    def _open(self, kind: Any, settings: dict[str, Any]) -> Any:
         try:
-            return kind(**{k: v for k, v in self.settings.items() if k in kind.DEFAULT_CONFIG} | own)
+            return kind(**{name: value for name, value in settings.items() if name in kind.DEFAULT_CONFIG})
         except (ValueError, TypeError, AssertionError, errors.KafkaConfigurationError) as error:
             raise UsageError(self.explain(error)) from None
 
@@ -73,7 +101,7 @@ def close(*clients: Any) -> None:
     for client in filter(None, clients):
         with suppress(Exception):
             if isinstance(client, KafkaProducer):
-                client._sender.force_close()  # `close` first flushes, and gives up if that times out
+                workarounds.drop_unsent(client)
                 client.close(timeout=1)
             elif isinstance(client, KafkaConsumer):
                 client.close(timeout_ms=2000)
@@ -81,7 +109,9 @@ def close(*clients: Any) -> None:
                 client.close()
 
 
-@lru_cache(maxsize=1 << 17)
-def partition_of(key: bytes, partitions: int) -> int:
-    """As Java's producer chooses it."""
-    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+@contextmanager
+def using(client: Any) -> Iterator[Any]:
+    try:
+        yield client
+    finally:
+        close(client)

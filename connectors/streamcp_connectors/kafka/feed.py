@@ -7,10 +7,11 @@ from typing import Any
 
 import msgspec
 
-from streamcp.engine._events import Event
+from streamcp.engine import Event
 
 from . import topics
-from .clients import Clients, close, partition_of
+from .clients import Clients, close, using
+from .keys import partition_of
 
 _IN_FLIGHT = 5000
 
@@ -20,11 +21,8 @@ class Feed:
 
     def __init__(self, clients: Clients, topic: str, partitions: int) -> None:
         topics.require_legal(topic)
-        admin = clients.admin()
-        try:
-            self._partitions = topics.ensure(admin, topic, partitions)
-        finally:
-            close(admin)
+        with using(clients.admin()) as admin:
+            self._partitions = topics.ensure(admin, topic, partitions).partitions
         self._topic, self._producer = topic, clients.producer()
         self._unconfirmed: list[Any] = []
         self.sent = 0

@@ -7,7 +7,7 @@ from typing import Any
 from streamcp.engine._events import Alert, Event, Outcome, Output
 from streamcp.engine._join.series import Series
 
-from .clients import partition_of
+from .keys import partition_of
 
 # Lone actuals in a row. A series that has met before may just be forecast more rarely than it is measured.
 _NEVER_MET, _HAS_MET = 10, 500

@@ -6,27 +6,24 @@ import gc
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-import msgspec
 from kafka import TopicPartition
-
 from streamcp import StateError
 from streamcp import _checks as checks
-from streamcp._state.saving import reading_state
-from streamcp.engine._read.fields import Fields
-from streamcp.engine._read.json_events import JsonEvents
-from streamcp.engine._read.names import Names
-from streamcp.engine._settings import Settings
+from streamcp.engine import Parser, Settings
 
 from ..errors import Failure, UsageError
 from ..stopping import Stop
-from . import changelog
+from . import changelog, origin
 from .client_settings import ClientConfig
-from .clients import Clients, close
-from .partition import SETTINGS_HEADER
-from .plan import Plan
+from .clients import Clients, using
+from .messages import Messages
+from .plan import Plan, refusal
 from .progress import Progress
+from .records import Decoder, RecordReader
+from .registry import Registry
 from .topics import Topics, dead_letter_of, state_topic_of
 from .worker import Worker
 
@@ -49,8 +46,15 @@ def serve(
     features: Sequence[str] = (),
     decimal: str | None = None,
     date_order: str | None = None,
-    max_outage: checks.Duration = 300,
+    schema_registry: str | None = None,
+    decoder: Decoder | str | None = None,
+    record_time: bool = False,
+    keep: str | Sequence[str] = (),
+    keep_headers: str | Sequence[str] = (),
+    strict: bool = False,
+    max_outage: float | str | timedelta = 300,
     until_end: bool = False,
+    drain: bool = False,
     stop: threading.Event | None = None,
     monitor: Monitor | None = None,
     **settings: Any,
@@ -59,6 +63,7 @@ def serve(
 
     `settings` are the command's flags for the method, the model and the limits, such as `alpha=0.05`.
     `fields` maps roles to names, such as `{"forecast": "yhat"}`. `client_config` is a mapping or a file.
+    `decoder` is a function from a record's bytes to its fields, or its name as "module:function".
     Returns how many records were committed, and how many events of each type. Raises ValueError for wrong
     arguments, and RuntimeError if it cannot go on. While it runs, Python collects cycles less often.
     """
@@ -68,25 +73,45 @@ def serve(
         patience = checks.duration("--max-outage", max_outage)
     except ValueError as error:
         raise UsageError(str(error)) from None
-    inputs = (inputs,) if isinstance(inputs, str) else tuple(inputs)
     topics = Topics(
-        inputs, output, dead_letter or dead_letter_of(output), state_topic or state_topic_of(group)
+        _several(inputs),
+        output,
+        dead_letter or dead_letter_of(output),
+        state_topic or state_topic_of(group),
+        drain,
     )
-    progress = Progress()
+    clients, progress = Clients(bootstrap, client_config), Progress(topics.dead_letter)
+    registry_url = schema_registry or clients.settings.get("registry_url")
+    reader = RecordReader(
+        Parser(fields, features, decimal=decimal, date_order=date_order),
+        fields=fields or {},
+        features=features,
+        registry=Registry(registry_url, clients.settings) if registry_url else None,
+        decoder=decoder,
+        record_time=record_time,
+        keep=_several(keep),
+    )
     plan = Plan(
-        Clients(bootstrap, client_config),
+        clients,
         topics,
         group,
         Settings.of(settings),
-        JsonEvents(Names(fields or {}, tuple(features)), Fields(decimal, date_order)),
-        patience,
-        until_end,
-        progress.committed,
+        reader,
+        Messages(topics, _several(keep_headers)),
+        progress,
         monitor._board if monitor else None,
+        patience,
+        until_end or drain,
+        strict,
     )
-    with plan.clients.explaining(), _collecting_seldom():
+    with clients.explaining(), _collecting_seldom():
         _supervise(plan, stop or threading.Event())
+    progress.finish()
     return dict(progress.counts)
+
+
+def _several(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 @contextmanager
@@ -102,23 +127,18 @@ def _collecting_seldom() -> Iterator[None]:
 
 def _prepare(plan: Plan) -> None:
     """Refuse what cannot work before joining, which would disturb the workers that do."""
-    admin = plan.clients.admin()
-    try:
-        plan.topics.prepare(admin)
-    finally:
-        close(admin)
-    reader = plan.clients.consumer()
-    try:
-        for number in range(plan.topics.partitions):
-            first = next(changelog.stored_records(reader, TopicPartition(plan.topics.state, number)), None)
-            if first and (stored := dict(first.headers).get(SETTINGS_HEADER)):
-                with reading_state():
-                    plan.settings.require_same_as(msgspec.json.decode(stored, type=Settings))
-                return
-    except StateError as error:
-        raise plan.refusal(number, error) from None
-    finally:
-        close(reader)
+    topics = plan.topics
+    with using(plan.clients.admin()) as admin:
+        topics.prepare(admin)
+    with using(plan.clients.reader()) as reader:
+        for number in range(topics.partitions):
+            headers = changelog.first_headers(reader, TopicPartition(topics.state, number))
+            try:
+                topics.require_partitions_of(origin.origin_in(headers))
+                if saved := origin.settings_in(headers):
+                    return origin.require_same(plan.settings, saved)
+            except StateError as error:
+                raise refusal(plan.group, topics.state, number, error) from None
 
 
 def _supervise(plan: Plan, stop: threading.Event) -> None:

@@ -1,26 +1,34 @@
-"""The service's topics: their names, their partition counts, and making those that it owns."""
+"""The service's topics: their names, what the cluster says of them, and making those that it owns."""
 
 from __future__ import annotations
 
 import re
+import time
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+from kafka.admin import ConfigResource
 
 from kafka import TopicPartition, errors
 
-from ..errors import Failure, UsageError
+from ..errors import Failure, UsageError, log
+from .origin import Origin
 
 _LEGAL = re.compile(r"[\w.-]{1,249}", re.ASCII)
+_NEVER_EXPIRES = {"retention.ms": "-1", "retention.bytes": "-1"}
 # The service trims this log itself, behind each snapshot. Small segments give the disk back soon.
-_STATE_CONFIG = {
-    "cleanup.policy": "delete",
-    "retention.ms": "-1",
-    "retention.bytes": "-1",
-    "segment.bytes": str(1 << 26),
-}
+_STATE_CONFIG = _NEVER_EXPIRES | {"cleanup.policy": "delete", "segment.bytes": str(1 << 26)}
+_LARGEST = "max.message.bytes"
+_USUAL_LARGEST, _LARGEST_DEAD_LETTER = 1 << 20, 1 << 25  # bytes
+_METADATA_DELAY = 2.0  # seconds for every broker to hear of a new topic
+
+
+class Description(NamedTuple):
+    partitions: int
+    id: str | None  # new whenever a topic is made; brokers before 2.8 have none
 
 
 def dead_letter_of(output: str) -> str:
@@ -42,21 +50,83 @@ def require_legal(name: str) -> None:
         raise UsageError(f"{name!r:.80} cannot name a topic: use letters, digits, '.', '_' and '-'")
 
 
-def partition_counts(admin: Any, names: Sequence[str]) -> dict[str, int]:
+def describe(admin: Any, names: Sequence[str]) -> dict[str, Description]:
     """For those of the topics that exist."""
+    found = {}
+    for each in admin.describe_topics(list(names)) if names else ():
+        error = errors.for_code(each["error_code"])
+        if error is errors.NoError:
+            found[each["name"]] = Description(len(each["partitions"]), each.get("topic_id"))
+        elif error is not errors.UnknownTopicOrPartitionError:
+            raise error(each["name"])
+    return found
+
+
+def describe_soon(admin: Any, names: Sequence[str], partitions: int = 1) -> dict[str, Description]:
+    """The same, but it gives topics that were just made, or given more partitions, time to show."""
+    deadline = time.monotonic() + _METADATA_DELAY
+    while True:
+        found = describe(admin, names)
+        if all(name in found and found[name].partitions >= partitions for name in names):
+            return found
+        if time.monotonic() > deadline:
+            return found
+        time.sleep(0.1)
+
+
+def partition_counts(admin: Any, names: Sequence[str]) -> dict[str, int]:
+    """For those of the topics that exist and that the login may see."""
     present = sorted(set(names) & set(admin.list_topics()))
-    return (
-        {each["name"]: len(each["partitions"]) for each in admin.describe_topics(present)} if present else {}
-    )
+    return {name: each.partitions for name, each in describe(admin, present).items()}
 
 
-def ensure(admin: Any, name: str, partitions: int, config: dict[str, str] | None = None) -> int:
-    """Make the topic unless it exists, and return its partition count."""
-    if name not in partition_counts(admin, [name]):
+def describe_inputs(admin: Any, names: Sequence[str]) -> dict[str, Description]:
+    found = describe_soon(admin, names)
+    if missing := [name for name in names if name not in found]:
+        raise Failure(f"the input topic {missing[0]} does not exist; `streamcp feed` can make and fill it")
+    if len({each.partitions for each in found.values()}) > 1:
+        shown = ", ".join(f"{name} has {found[name].partitions}" for name in names)
+        raise Failure(f"input topics must have equal partition counts, so that their keys meet: {shown}")
+    return {name: found[name] for name in names}
+
+
+def ensure(admin: Any, name: str, partitions: int, config: dict[str, str] | None = None) -> Description:
+    """Make the topic unless it exists."""
+    if not (found := describe(admin, [name])):
         with suppress(errors.TopicAlreadyExistsError):
             admin.create_topics({name: {"num_partitions": partitions, "configs": config or {}}})
         admin.wait_for_topics([name])
-    return partition_counts(admin, [name])[name]
+        if not (found := describe_soon(admin, [name])):
+            raise errors.UnknownTopicOrPartitionError(name)
+    return found[name]
+
+
+def ensure_state(admin: Any, name: str, partitions: int) -> Description:
+    """One that was made beforehand must never expire."""
+    description, config = ensure(admin, name, partitions, _STATE_CONFIG), _config_of(admin, name)
+    if not config:
+        log.warning(f"The login may not read the settings of {name}. Make sure that it has retention.ms=-1.")
+    limits = [f"{key}={config[key]}" for key in _NEVER_EXPIRES if int(config.get(key, -1)) >= 0]
+    if limits and "delete" in config["cleanup.policy"]:
+        raise Failure(
+            f"the state topic {name} has {' and '.join(limits)}, so Kafka would delete the state. "
+            "Set retention.ms=-1 and retention.bytes=-1 on it; the workers trim it themselves"
+        )
+    return description
+
+
+def _config_of(admin: Any, name: str) -> dict[str, str]:
+    """Empty if the login may not read it."""
+    resource = ConfigResource("topic", name, [*_NEVER_EXPIRES, "cleanup.policy", _LARGEST])
+    for _ in range(3):  # the client shows no error, and the broker that it asks may not know the topic yet
+        if config := admin.describe_configs([resource], config_filter="all")["topic"][name]:
+            return {key: each["value"] for key, each in config.items()}
+        time.sleep(0.1)
+    return {}
+
+
+def _largest_record(admin: Any, name: str) -> int:
+    return min(int(_config_of(admin, name).get(_LARGEST, _USUAL_LARGEST)), _LARGEST_DEAD_LETTER)
 
 
 @dataclass
@@ -65,7 +135,10 @@ class Topics:
     output: str
     dead_letter: str
     state: str
+    drains: bool = False
     counts: dict[str, int] = field(default_factory=dict)
+    largest_dead_letter: int = _USUAL_LARGEST
+    described: dict[str, Description] = field(default_factory=dict)  # the inputs and the state, at the start
 
     def __post_init__(self) -> None:
         names = [*self.inputs, self.output, self.dead_letter, self.state]
@@ -78,34 +151,48 @@ class Topics:
 
     @property
     def partitions(self) -> int:
-        return self.counts[self.inputs[0]]
+        """Those that have state. While draining, the inputs have more."""
+        return self.described[self.state].partitions
 
     def inputs_at(self, partition: int) -> list[Any]:
         return [TopicPartition(topic, partition) for topic in self.inputs]
 
     def prepare(self, admin: Any) -> None:
-        self.counts = partition_counts(admin, self.inputs)
-        if missing := [name for name in self.inputs if name not in self.counts]:
+        self.described = describe_inputs(admin, self.inputs)
+        count = self.described[self.inputs[0]].partitions
+        self.described[self.state] = ensure_state(admin, self.state, count)
+        if self.drains and count % self.partitions:
             raise Failure(
-                f"the input topic {missing[0]} does not exist; `streamcp feed` can make and fill it"
+                f"--drain needs a multiple of the state's {self.partitions} partitions, and the input has "
+                f"{count}: new records of other series may have come to the old partitions"
             )
-        if len(set(self.counts.values())) > 1:
-            shown = ", ".join(f"{name} has {count}" for name, count in self.counts.items())
-            raise Failure(f"input topics must have equal partition counts, so that their keys meet: {shown}")
-        self.counts[self.output] = ensure(admin, self.output, self.partitions)
-        self.counts[self.dead_letter] = ensure(admin, self.dead_letter, 1)
-        if (count := ensure(admin, self.state, self.partitions, _STATE_CONFIG)) != self.partitions:
-            raise self.repartitioned(count)
+        if count != self.partitions and not self.drains:
+            raise repartitioned(self.state, self.partitions)
+        self.counts[self.output] = ensure(admin, self.output, self.partitions).partitions
+        room = 2 * max(_largest_record(admin, name) for name in self.inputs)  # base64 takes a third more
+        try:
+            dead_letter = ensure(admin, self.dead_letter, 1, {_LARGEST: str(room)})
+        except (errors.PolicyViolationError, errors.InvalidConfigurationError):
+            dead_letter = ensure(admin, self.dead_letter, 1)
+        self.counts[self.dead_letter] = dead_letter.partitions
+        self.largest_dead_letter = _largest_record(admin, self.dead_letter)
 
-    def repartitioned(self, before: int) -> Failure:
-        return Failure(
-            f"the state in {self.state} is for {before} partitions, and the input's count has changed, "
-            f"which moves series away from their state. {self.way_out}"
-        )
+    def require_partitions_of(self, origin: Origin) -> None:
+        if origin.partitions and origin.partitions != self.partitions:
+            raise repartitioned(self.state, origin.partitions)
 
-    @property
-    def way_out(self) -> str:
-        return (
-            f"To start afresh, use another --group, or stop every worker and delete the topic {self.state}, "
-            "which goes on from the group's offsets"
-        )
+    def require_unchanged(self, admin: Any) -> None:
+        found = describe_soon(admin, list(self.described))
+        for name, before in self.described.items():
+            if name not in found or found[name].id != before.id:
+                raise Failure(f"the topic {name} was deleted while this worker ran")
+            if found[name].partitions > before.partitions:
+                raise repartitioned(self.state, before.partitions)
+
+
+def repartitioned(state_topic: str, before: int) -> Failure:
+    return Failure(
+        f"the state in {state_topic} is for {before} partitions, and the input's count has changed, "
+        "which moves series away from their state. Stop every worker, and spread the state anew with "
+        "`streamcp state export` and `streamcp state import --replace`. To start afresh, use another --group"
+    )

@@ -28,6 +28,7 @@ class Board:
         self.finished = False
         self.trouble: str | None = None  # why the source cannot be heard
         self.lag: dict[tuple[str, int], int] = {}
+        self.stuck: dict[int, str] = {}  # why a partition commits nothing
         self.series: dict[str, SeriesLog] = {}
         self.dropped = Tally()
         self.pending = self.rejected = 0
