@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+from kafka import KafkaAdminClient, TopicPartition
 from kafka.errors import KafkaError
 
 from broker import Broker, free_ports
-from kafka import KafkaAdminClient, TopicPartition
 from processes import wait_for
 
 NODES = (1, 2, 3)

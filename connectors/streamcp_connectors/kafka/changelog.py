@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kafka import errors
+
 from streamcp import StateError
 
 SNAPSHOT, JOURNAL = "snapshot", "journal"

@@ -8,8 +8,8 @@ from math import inf, nan
 from typing import Any, get_args
 
 import msgspec
-
 from kafka import TopicPartition, errors
+
 from streamcp.engine._events import Answer, Outcome, Output, Rejected
 from streamcp.engine._read.json_events import decode_object
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from kafka import TopicPartition
+
 from streamcp import StateError
 
 from ..errors import log

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kafka import TopicPartition
+
 from streamcp import StateError
 from streamcp.engine import Output, Refused
 

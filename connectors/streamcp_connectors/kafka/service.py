@@ -10,6 +10,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from kafka import TopicPartition
+
 from streamcp import StateError
 from streamcp import _checks as checks
 from streamcp.engine import Parser, Settings

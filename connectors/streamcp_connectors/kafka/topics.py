@@ -10,9 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from kafka.admin import ConfigResource
-
 from kafka import TopicPartition, errors
+from kafka.admin import ConfigResource
 
 from ..errors import Failure, UsageError, log
 from .origin import Origin

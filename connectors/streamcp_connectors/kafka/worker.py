@@ -7,10 +7,9 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from kafka import ConsumerRebalanceListener, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.structs import MemberState
-
-from kafka import ConsumerRebalanceListener, errors
 
 from ..errors import Failure, log
 from .clients import close, is_hopeless
