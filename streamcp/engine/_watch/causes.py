@@ -16,7 +16,7 @@ class Cause(NamedTuple):
     accepted: str = ""  # said as it becomes the new normal
 
 
-_ACTUALS_BACK = "actuals are back, after {steps} steps without"
+_ACTUALS_BACK = "actuals are back, after {steps} forecasts without them"
 _SIZE_CHECK = "Check for a new model, a change of unit, or a real change in the series."
 _NEW_SIZE = "errors have been {ratio} times their old size for {steps} outcomes, which is now taken as normal"
 
@@ -24,22 +24,22 @@ CAUSES = {
     layout.ACTUALS_STOPPED: Cause(
         "overdue",
         "actuals-stopped",
-        "no actuals{since}: {steps} steps, where the longest usual wait is {usual_steps}",
+        "no actuals{since}: {steps} forecasts in a row, where the longest usual wait is {usual_steps}",
         _ACTUALS_BACK,
         "Check the job that sends the actuals. The intervals cannot adapt without them.",
     ),
     layout.ACTUALS_BLANK: Cause(
         "overdue",
         "actuals-blank",
-        "actuals blank{since}: {steps} steps, where the longest usual wait is {usual_steps}",
+        "actuals blank{since}: {steps} forecasts in a row, where the longest usual wait is {usual_steps}",
         _ACTUALS_BACK,
         "Check the source of the actuals, and any join that fills them in.",
     ),
     layout.ACTUALS_UNMATCHED: Cause(
         "overdue",
         "actuals-unmatched",
-        "actuals have met no forecast{since}: {steps} steps",
-        "actuals meet forecasts again, after {steps} steps",
+        "actuals have met no forecast{since}: {steps} forecasts in a row",
+        "actuals meet forecasts again, after {steps} that met none",
         "Check that forecasts and actuals carry the same times or ids.",
     ),
     layout.SERIES_STOPPED: Cause(

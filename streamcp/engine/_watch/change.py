@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._events import Alert, Label
 from .causes import CAUSES
 from .kernels import layout
-from .kernels.quality import LARGEST
+from .kernels.spells import LARGEST
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_UNITS = ((1e17, 10**9), (1e14, 10**6), (1e11, 10**3))  # as times are read

@@ -13,7 +13,15 @@ from ..._state.saving import require
 from .kernels import layout
 from .kernels.layout import Records
 
-_TIMES = {"since", "alerted_since", "first_time", "time", "issued"}  # any float, and NaN for none
+_TIMES = {
+    "since",
+    "alerted_since",
+    "first_time",
+    "time",
+    "issued",
+    "grown_at",
+    "shrunk_at",
+}  # any float, and NaN for none
 _SIGNED = {"actual", "forecast", "heard_at"}
 _CAUSES = {
     "silence": (layout.SERIES_STOPPED,),

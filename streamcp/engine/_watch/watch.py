@@ -12,8 +12,10 @@ from ..._kernels.jit import Floats
 from ..._state.saving import pack, require, unpack
 from .change import Change
 from .kernels import layout, loop
+from .kernels.coverage import MISS_EVIDENCE
+from .kernels.drift import DRIFT_LASTS
 from .kernels.layout import SERIES_STATE, SHARED, TRACK_STATE, Records
-from .kernels.quality import DRIFT_LASTS, MISS_EVIDENCE, WARM_UP
+from .kernels.spells import WARM_UP
 from .soundness import checked
 
 _CLOCK = ("now", "progress", "votes", "turn")

@@ -15,6 +15,7 @@ from .habits import (
     is_first_weekend,
     lasting_steps,
     least_allowance,
+    steps_per_round,
 )
 from .layout import (
     ACTUALS_BLANK,
@@ -32,9 +33,12 @@ from .layout import (
 
 _FUTURE_ROWS = 8.5  # times the least allowance: a table may end with over a week of hours to come
 _LEAST_REPEATS, _LEAST_ZEROS = 12.0, 48.0  # small counts repeat by chance, and zero most of all
-_MOSTLY = 0.6  # a series with a greater share of zeros is never stuck at zero
+_MOST_REPEATS = 72.0  # that a series needs, unless it has a habit of repeating
+MOSTLY = 0.6  # a series with a greater share of zeros is never stuck at zero
 _ZERO_MEMORY = 1000  # actuals
 _NIGHT = 18 * HOUR
+_LEAST_ROUNDS = 2.0  # forecasts and actuals that come in batches may overtake each other
+_ROUND_MEMORY = 256.0
 
 
 @kernel
@@ -71,7 +75,9 @@ def await_outcome(shared: Record, series: Record, time: float, is_past: bool) ->
     pause.length += 1
     if not pause.seen and pause.length == 1:
         pause.since = time
-    if not pause.cause and pause.length > least_allowance(series):
+    if not pause.cause and pause.length > max(
+        least_allowance(series) / steps_per_round(series), _LEAST_ROUNDS
+    ):
         _judge_wait(shared, series, time, is_past)
 
 
@@ -84,7 +90,7 @@ def _judge_wait(shared: Record, series: Record, time: float, is_past: bool) -> N
     # Rows that lack their actuals may be those still to come, unless other series have had theirs.
     others_have = series.on_clock and shared.now - pause.since > (time - pause.since) / 2
     if series.whole_rows and not (is_past or others_have):
-        allowed = max(allowed, _FUTURE_ROWS * least_allowance(series))
+        allowed = max(allowed, _FUTURE_ROWS * least_allowance(series) / steps_per_round(series))
     if pause.length > allowed and not is_first_weekend(series, pause.since, time):
         pause.cause = ACTUALS_STOPPED
         if 4 * max(series.blanks, series.unmatched) > pause.length:
@@ -95,6 +101,9 @@ def _judge_wait(shared: Record, series: Record, time: float, is_past: bool) -> N
 @inlined
 def note_round(shared: Record, series: Record, time: float) -> None:
     series.rounds += 1
+    series.recent_rounds += not series.no_outcome.cause
+    if series.recent_rounds > _ROUND_MEMORY:
+        series.recent_rounds, series.recent_matches = series.recent_rounds / 2, series.recent_matches / 2
     _resume(shared, series, series.no_forecast)
     series.no_forecast.since = time
 
@@ -103,7 +112,7 @@ def note_round(shared: Record, series: Record, time: float) -> None:
 def note_unmatched(shared: Record, series: Record, time: float) -> None:
     """An actual has come that no forecast was waiting for."""
     pause = series.no_forecast
-    series.unmatched += 1
+    series.unmatched += 1 / steps_per_round(series)
     pause.length += 1
     if pause.cause or pause.seen < ENOUGH_PAUSES:
         return
@@ -122,10 +131,9 @@ def note_actual(shared: Record, series: Record, time: float, actual: float) -> N
     if actual != series.actual or series.actuals == 1:
         _move(shared, series, pause, time, series.actual)
         series.actual = actual
-        series.moves += 1
     else:
         pause.length += 1
-        _judge_repeats(shared, series, pause, ACTUALS_STUCK, time, actual)
+        _judge_repeats(shared, series, pause, ACTUALS_STUCK, time, actual, 1.0)
 
 
 @inlined
@@ -134,11 +142,11 @@ def note_forecast(shared: Record, series: Record, track: Record, time: float, fo
     pause = track.same_forecast
     if forecast != track.forecast or not track.round:
         _move(shared, series, pause, time, track.forecast)
-        track.forecast, track.moves, track.repeats = forecast, series.moves, 0.0
+        track.forecast, track.moves, track.repeats = forecast, 0.0, 0.0
     else:
         track.repeats += 1
-        pause.length = max(min(track.repeats, float(series.moves) - float(track.moves)), 0.0)
-        _judge_repeats(shared, series, pause, FORECASTS_STUCK, time, forecast)
+        pause.length = min(track.repeats, track.moves)
+        _judge_repeats(shared, series, pause, FORECASTS_STUCK, time, forecast, steps_per_round(series))
 
 
 @inlined
@@ -152,18 +160,19 @@ def _move(shared: Record, series: Record, pause: Record, time: float, old_value:
 
 @kernel
 def _judge_repeats(
-    shared: Record, series: Record, pause: Record, cause: int, time: float, value: float
+    shared: Record, series: Record, pause: Record, cause: int, time: float, value: float, stride: float
 ) -> None:
+    """Each repeat stands for `stride` of the series' steps."""
+    least = max(_LEAST_ZEROS / stride if value == 0 else 0.0, _LEAST_REPEATS)
     if pause.cause:
-        if pause.length >= max(lasting_steps(series), 2 * _LEAST_ZEROS if value == 0 else 0.0):
+        if pause.length >= max(lasting_steps(series) / stride, 2 * least):
             tell_stuck(shared, pause, NEW_NORMAL, value)
             pause.cause = pause.seen = 0
         return
-    least = _LEAST_ZEROS if value == 0 else _LEAST_REPEATS
-    allowed = max(least, min(2 * least_allowance(series), 72.0), MARGIN * pause.longest)
+    allowed = max(least, min(2 * least_allowance(series), _MOST_REPEATS) / stride, MARGIN * pause.longest)
     if pause.length < allowed or pause.seen < ENOUGH_PAUSES or is_first_weekend(series, pause.since, time):
         return
     first_night = series.dated and pause.since - series.first_time < DAY and time - pause.since < _NIGHT
-    if not (value == 0 and (series.zero_share > _MOSTLY or first_night)):
+    if not (value == 0 and (series.zero_share > MOSTLY or first_night)):
         pause.cause = cause
         tell_stuck(shared, pause, RAISED, value)

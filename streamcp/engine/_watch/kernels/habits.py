@@ -12,6 +12,7 @@ ENOUGH_PAUSES = 8  # to know a habit by
 LASTING_STEPS, LASTING_TIME, LASTING_SLOW_STEPS = 1000.0, 90 * DAY, 24.0
 _FIRST_WEEK = 200  # steps. Hours that are merely numbered have shown a weekend by then.
 _FADING, _FADING_PER_STEP = 800.0, 12.0  # a pause is remembered for 800 steps and 12 times its length
+_LEAST_MEMORY, _MOST_MEMORY = 300.0, 5000.0  # outcomes. The first follows the seasons of hourly data.
 _MONDAY = 4 * DAY  # the first after 1970 began
 
 
@@ -24,10 +25,28 @@ def least_allowance(series: Record) -> float:
 
 
 @inlined
+def steps_per_round(series: Record) -> float:
+    """Such as 24, where a day of hours is forecast at once."""
+    return float(max(series.recent_matches / max(series.recent_rounds, 1.0), 1.0))
+
+
+@inlined
 def lasting_steps(series: Record) -> float:
     if series.dated and series.pace > 0:
         return float(min(LASTING_STEPS, max(LASTING_TIME / series.pace, LASTING_SLOW_STEPS)))
     return LASTING_STEPS
+
+
+@inlined
+def lasting_rounds(series: Record) -> float:
+    return max(lasting_steps(series) / steps_per_round(series), LASTING_SLOW_STEPS)
+
+
+@inlined
+def size_memory(series: Record) -> float:
+    """How many outcomes are behind the usual size of an error: enough to span two weekends."""
+    steps = 12 * DAY / (series.pace * steps_per_round(series)) if series.dated and series.pace > 0 else 0.0
+    return float(min(max(steps, _LEAST_MEMORY), _MOST_MEMORY))
 
 
 @kernel
@@ -36,7 +55,12 @@ def is_first_weekend(series: Record, since: float, now: float) -> bool:
     if not (series.dated and since - series.first_time < WEEK + DAY):
         return False
     day = (since - _MONDAY) % WEEK
-    return bool(day >= 4 * DAY and day + (now - since) < WEEK + 18 * HOUR)
+    return bool(4 * DAY <= day < 5 * DAY + 9 * HOUR and day + (now - since) < WEEK + 18 * HOUR)
+
+
+@inlined
+def is_day_or_week(span: float) -> bool:
+    return abs(span - DAY) < 2 * HOUR or abs(span - WEEK) < 9 * HOUR
 
 
 @kernel
@@ -44,9 +68,7 @@ def _recurs(pause: Record, series: Record) -> bool:
     """Whether it came right after the last, as batches do, or a day or a week after."""
     if not pause.calm:
         return False
-    apart = pause.since - pause.alerted_since
-    by_calendar = abs(apart - DAY) < 3 * HOUR or abs(apart - WEEK) < 6 * HOUR
-    return bool(pause.calm < 3 or (series.dated and by_calendar))
+    return bool(pause.calm < 3 or (series.dated and is_day_or_week(pause.since - pause.alerted_since)))
 
 
 @inlined

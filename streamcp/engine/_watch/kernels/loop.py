@@ -10,8 +10,8 @@ import numba
 from ...._kernels import steps as step
 from ...._kernels.jit import Floats, Pointer, entry, inlined
 from ...._kernels.vectors import at, pointer_to
-from . import flow, quality, silence
-from .habits import lasting_steps
+from . import coverage, degraded, drift, flow, silence
+from .habits import lasting_rounds, size_memory, steps_per_round
 from .layout import (
     CHANGES_HELD,
     MOST_CHANGES_IN_A_STEP,
@@ -22,7 +22,10 @@ from .layout import (
     Record,
     Records,
 )
+from .spells import LARGEST, WARM_UP, tell_spell
 
+_LONGEST_STEP = 4.0  # paces, as over a long weekend
+_LARGE = 2.0  # times the usual error
 _TABLES = tuple(numba.from_dtype(each)[::1] for each in (SHARED, SERIES_STATE, TRACK_STATE))
 _RUN: Any = numba.int64(*_TABLES, numba.float64[::1], numba.float64[:, ::1], numba.int64, numba.int64)
 _LIST: Any = numba.void(*_TABLES, numba.int64, numba.int64)
@@ -67,7 +70,6 @@ def _take(shared: Record, series: Record, track: Record, given: Pointer) -> None
     shared.horizon, shared.dated = given[step.HORIZON], series.dated
     silence.hear(shared, series)
 
-    # A backtest repeats each actual for every horizon, so only a round's first row speaks for its series.
     speaks = not issues
     if issues:
         issued = nan if given[step.COUNTED] > 0 else given[step.ISSUED]
@@ -80,20 +82,27 @@ def _take(shared: Record, series: Record, track: Record, given: Pointer) -> None
                 flow.await_outcome(shared, series, time, not isnan(issued))
         flow.note_forecast(shared, series, track, time, _middle(given))
         track.round = series.rounds
+        # A backtest repeats each actual for every horizon, and only the first to bring it counts.
+        series.farthest = max(series.farthest, shared.horizon)
+        overlap = _LONGEST_STEP * series.pace * (series.farthest - shared.horizon)
+        speaks = time > series.time or (speaks and not series.time - time < overlap)
     if hears and speaks:
         if not isnan(actual):
             silence.keep_time(shared, series, time)
             flow.note_actual(shared, series, time, actual)
+            series.recent_matches += settles
             if not settles:
                 flow.note_unmatched(shared, series, time)
         elif not issues:
-            series.blanks += 1
+            series.blanks += 1 / steps_per_round(series)
             if series.blanks > series.no_outcome.length:
                 flow.await_outcome(shared, series, time, True)
     if settles:
         series.whole_rows = issues and hears
         flow.note_outcome(shared, series, time)
-        _judge(shared, track, given, lasting_steps(series))
+        track.moves += actual != track.actual
+        track.actual = actual
+        _judge(shared, track, given, series)
 
 
 @inlined
@@ -103,22 +112,32 @@ def _middle(given: Pointer) -> float:
 
 
 @inlined
-def _judge(shared: Record, track: Record, given: Pointer, lasting: float) -> None:
+def _is_small(track: Record, error: float) -> bool:
+    return bool(error < _LARGE * track.usual_error or track.errors < WARM_UP)
+
+
+@inlined
+def _judge(shared: Record, track: Record, given: Pointer, series: Record) -> None:
     time, actual, forecast = given[step.TIME], given[step.ACTUAL], _middle(given)
     lower, upper = given[step.BOUNDS], given[step.BOUNDS + 1]
     scale = given[step.SCALE] if 0 < given[step.SCALE] < inf else 1.0
-    error = min(abs(actual - forecast) / scale, quality.LARGEST)
+    error = min(abs(actual - forecast) / scale, LARGEST)
     # One open side may be what was asked for. Then the other side's reach stands for the width.
     width = upper - lower
     if isfinite(lower) != isfinite(upper):
         width = abs((lower if isfinite(lower) else upper) - forecast)
-    width = inf if width == inf else min(width, quality.LARGEST) if width > 0 else 0.0
+    width = inf if width == inf else min(width, LARGEST) if width > 0 else 0.0
     track.outcomes += 1
-    quality.watch_errors(shared, track, time, error, lasting)
-    quality.watch_widths(shared, track, time, width, lasting)
-    quality.watch_drift(shared, track, time, error, lasting)
-    if track.outcomes > quality.WARM_UP:
-        quality.watch_coverage(shared, track, time, lower <= actual <= upper)
+    lasting, memory = lasting_rounds(series), size_memory(series)
+    # Where most actuals are zero, the others' errors are the measure. A night at zero says nothing either.
+    idle = not actual and (not forecast or (series.zero_share > flow.MOSTLY and _is_small(track, error)))
+    if not idle or track.large_errors.cause:
+        degraded.watch_errors(shared, track, time, error, lasting, memory)
+    degraded.watch_widths(shared, track, time, width, lasting)
+    if not idle or track.drift.cause:
+        drift.watch_drift(shared, track, time, error, lasting, memory)
+    if track.outcomes > WARM_UP:
+        coverage.watch_coverage(shared, track, time, lower <= actual <= upper)
 
 
 @entry(_LIST)
@@ -147,4 +166,4 @@ def list_raised(header: Records, all_series: Records, tracks: Records, place: in
         (track.drift, track.reference),
     ):
         if spell.cause:
-            quality.tell_spell(shared, spell, RAISED, usual)
+            tell_spell(shared, spell, RAISED, usual)
