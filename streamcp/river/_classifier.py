@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 from river import base
@@ -16,7 +17,7 @@ from .._kernels.layout import JUDGE
 from .._methods.nexcp import NexCP
 from .._methods.wcp import WCP
 from ._ledger import Ledger, key_of
-from ._wrapping import Method, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
+from ._wrapping import ConformalWrapper, Method, fresh_calibrator, is_missing
 
 _LABEL, _PROBABILITIES, _SET = 1, 2, 4
 _STEP = 0.05  # of alpha, for each miss in excess
@@ -38,7 +39,7 @@ class _Issued:
     labels: set[Any] = field(default_factory=set)
 
 
-class ConformalClassifier(base.Wrapper[Any], base.Classifier):
+class ConformalClassifier(ConformalWrapper, base.Classifier):
     """Gives a classifier sets of labels that hold the true one at a stated rate.
 
     A set may be empty, where no label is likely enough. A class can be in a set only once it has been seen.
@@ -78,6 +79,9 @@ class ConformalClassifier(base.Wrapper[Any], base.Classifier):
     Sadinle, Lei and Wasserman (2019) for LAC; Romano, Sesia and Candès (2020) for APS.
     """
 
+    classifier: Any
+    _model_name, _answers_by = "classifier", "predict_proba_one"
+
     def __init__(
         self,
         classifier: Any,
@@ -98,26 +102,17 @@ class ConformalClassifier(base.Wrapper[Any], base.Classifier):
             raise ValueError(
                 "label_ratio sets the method itself, and per_class is already proof against label shift"
             )
-        self.classifier = classifier
-        self.confidence_level = level_of(confidence_level, method)
-        self.window_size = window_size
+        super().__init__(classifier, confidence_level, window_size, method, drift_detector)
         self.score = score
         self.per_class = per_class
         self.label_ratio = label_ratio
-        self.method = method
-        self.drift_detector = drift_detector
         self.max_pending = max_pending
         self.seed = seed
         self._alpha = checks.decimal(1 - self.confidence_level)
         self._groups: dict[Any, _Group] = {None: self._new_group()}
         self._seen: dict[Any, None] = {}
-        self._detector = fresh_detector(drift_detector)
         self._ledger: Ledger[_Issued] = Ledger(max_pending)
         self._random = random.Random(seed)
-
-    @property
-    def _wrapped_model(self) -> Any:
-        return self.classifier
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -140,15 +135,19 @@ class ConformalClassifier(base.Wrapper[Any], base.Classifier):
         return max(issued.probabilities, key=issued.probabilities.__getitem__, default=None)
 
     def learn_one(self, x: Any, y: Any, *, id: Hashable | None = None, t: Any = None, **kwargs: Any) -> None:
-        """A label of None is missing, and teaches nothing."""
-        key = key_of(x, id)
-        if y is not None:
-            self._calibrate(
-                self._ledger.peek(key) or self._issue(self._probabilities(x, t, {}), x, t), x, y, t
-            )
-        self._ledger.settle(key)
-        if y is not None:
-            self.classifier.learn_one(x, y, **passed_on(self.classifier.learn_one, kwargs, t))
+        """A label of None or NaN is missing, and teaches nothing."""
+        self._check_label(y, kwargs)
+        if issued := self._find(x, y, t, key_of(x, id)):
+            self._calibrate(issued, x, y, t)
+            self._call("learn_one", kwargs, t, x, y)
+
+    def _find(self, x: Any, y: Any, t: Any, key: Hashable) -> _Issued | None:
+        """None for a missing label, whose prediction is closed all the same."""
+        if is_missing(y):
+            self._ledger.take(key, x, t, None)
+            return None
+        issued = self._ledger.take(key, x, t, lambda other: 1 - self._probabilities(other, t, {}).get(y, 0.0))
+        return issued or self._issue(self._probabilities(x, t, {}), x, t)
 
     def _calibrate(self, issued: _Issued, x: Any, y: Any, t: Any) -> None:
         group, score, missed = self._group(y), self._score(issued, y), y not in issued.labels
@@ -158,25 +157,23 @@ class ConformalClassifier(base.Wrapper[Any], base.Classifier):
             # Ties can make a miss impossible, and must not build up credit for ever.
             most_credit = min(2.0, (1 - self._alpha) / (2 * self._alpha)) / _STEP
             group.excess = max(group.excess + missed - self._alpha, -most_credit)
-        if self._detector is not None and drifted(self._detector, score, missed):
+        if self._drifted(score, missed):
             for each in self._groups.values():
                 each.calibrator.forget()
 
     def _record(self, x: Any, id: Hashable | None, t: Any, options: dict[str, Any], view: int) -> _Issued:
-        key, probabilities = key_of(x, id), self._probabilities(x, t, options)
-        earlier = self._ledger.repeated(key, view)
-        if earlier and earlier.probabilities == probabilities:
-            return earlier
-        issued = self._issue(probabilities, x, t)
-        if earlier:
-            self._ledger.revise(key, issued)
-        else:
-            self._ledger.add(key, issued, view)
-        return issued
+        probabilities = self._probabilities(x, t, options)
+        issue = partial(self._issue, probabilities, x, t)
+        return self._ledger.enter(
+            key_of(x, id), x, t, view, issue, lambda earlier: earlier.probabilities == probabilities
+        )
 
     def _probabilities(self, x: Any, t: Any, options: dict[str, Any]) -> dict[Any, float]:
-        predict = self.classifier.predict_proba_one
-        return dict(predict(x, **passed_on(predict, options, t)))
+        try:
+            return dict(self._call("predict_proba_one", options, t, x))
+        except NotImplementedError as error:
+            needs = f"ConformalClassifier needs probabilities, and {self.classifier} gives none"
+            raise NotImplementedError(needs) from error
 
     def _issue(self, probabilities: dict[Any, float], x: Any, t: Any) -> _Issued:
         issued = _Issued(probabilities, self._random.random())
@@ -220,3 +217,9 @@ class ConformalClassifier(base.Wrapper[Any], base.Classifier):
         elif method == "adaptive":
             method = NexCP(self._alpha, 1 - 1 / memory, 4 * memory)
         return _Group(fresh_calibrator(method, self.confidence_level, self.window_size, score="upper"))
+
+    def _upgrade_format_1(self) -> None:
+        for each in self._ledger.pending:
+            receipts = each.issued.receipts
+            for owner, receipt in receipts.items():
+                receipts[owner] = self._group(owner).calibrator._upgraded(receipt)

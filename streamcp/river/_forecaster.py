@@ -2,24 +2,47 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections import deque
 from collections.abc import Iterator
-from math import isfinite, isnan
+from dataclasses import dataclass
+from math import isnan
 from typing import Any
 
-from river import base, time_series
+from river import compose, time_series
 
 from .. import _checks as checks
 from .._calibration.calibrator import Calibrator
 from .._calibration.interval import Interval
-from ._wrapping import Method, as_river, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
+from ._ledger import key_of
+from ._timeline import Timeline
+from ._wrapping import LARGEST, ConformalWrapper, Method, as_river, fresh_calibrator, number_or_nan
+
+WRAP_THE_PIPELINE = (
+    "river's Pipeline.forecast cannot ask for intervals, so put the pipeline inside the wrapper: "
+    "ConformalForecaster(features | forecaster)"
+)
 
 
-class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
+@dataclass
+class _FeatureUse:
+    """Whether a forecaster has been seen to use its features, and two sets of them to try it on."""
+
+    seen: bool = False
+    latest: dict[Any, Any] | None = None
+    other: dict[Any, Any] | None = None
+
+    def note(self, x: dict[Any, Any]) -> None:
+        if self.latest is None or key_of(x, None) != key_of(self.latest, None):
+            self.latest, self.other = dict(x), self.latest
+
+
+class ConformalForecaster(ConformalWrapper, time_series.base.Forecaster):
     """Gives a forecaster an interval for each step ahead, calibrated on the errors of that step alone.
 
     The latest forecast made before each value is the one scored. Where you made none, the wrapper makes its
-    own, with the features held at their latest values.
+    own. If the forecaster uses features, that is for the next step alone, as later features are not known.
 
     Parameters
     ----------
@@ -46,6 +69,9 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
     True
     """
 
+    forecaster: Any
+    _model_name, _answers_by = "forecaster", "forecast"
+
     def __init__(
         self,
         forecaster: Any,
@@ -56,73 +82,103 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
         method: Method = "adaptive",
         drift_detector: Any = None,
     ) -> None:
-        self.forecaster = forecaster
-        self.confidence_level = level_of(confidence_level, method)
-        self.window_size = window_size
+        super().__init__(forecaster, confidence_level, window_size, method, drift_detector)
         self.horizon = horizon
-        self.method = method
-        self.drift_detector = drift_detector
         self.calibrators: list[Calibrator] = []
         self._extend(horizon)
-        self._detector = fresh_detector(drift_detector)
         # For each value to come, its intervals by how many steps before it they were issued, less one.
         self._ahead: deque[dict[int, Interval]] = deque()
         self._steps = self._issued = 0
         self._last = 0.0
         self._warm = False
-
-    @property
-    def _wrapped_model(self) -> Any:
-        return self.forecaster
+        self._timeline = Timeline()
+        self._features = _FeatureUse()
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         yield {"forecaster": time_series.HoltWinters(alpha=0.5)}
 
     def forecast(
-        self, horizon: int, xs: list[dict[Any, Any]] | None = None, with_interval: bool = False, **kwargs: Any
+        self,
+        horizon: int,
+        xs: list[dict[Any, Any]] | None = None,
+        with_interval: bool = False,
+        *,
+        t: Any = None,
+        **kwargs: Any,
     ) -> list[Any]:
-        """A forecast for each step, or with `with_interval` a `river.conf.Interval` that has `.forecast`."""
+        """A forecast for each step, or with `with_interval` a `river.conf.Interval` that has `.forecast`.
+
+        `t` is the time of the first step, or a list with that of each. By default the times go on from those
+        given to `learn_one`.
+        """
         self._extend(horizon)
-        forecasts = self._forecasts(horizon, xs, kwargs)
+        times = self._times(horizon, t)
+        forecasts = self._forecasts(horizon, xs, kwargs, t)
         if forecasts is None:
             return [as_river(self._last, None) if with_interval else self._last for _ in range(horizon)]
-        intervals = self._issue(forecasts, xs, 0)
+        intervals = self._issue(forecasts, xs, times, 0)
         return list(map(as_river, forecasts, intervals)) if with_interval else forecasts
 
-    def learn_one(self, y: Any, x: dict[Any, Any] | None = None, **kwargs: Any) -> None:
+    def learn_one(self, y: Any, x: dict[Any, Any] | None = None, *, t: Any = None, **kwargs: Any) -> None:
         """A value of None or NaN is counted as missing, and the forecaster is given its own forecast."""
-        y = checks.finite_or_missing("y", y)
-        if self._issued < (horizon := len(self.calibrators)):
-            xs = None if x is None else [x] * horizon
-            self._issue(self._forecasts(horizon, xs, {}) or [], xs, self._issued)
+        self._check_label(y, kwargs)
+        y = number_or_nan(y)
+        # Asking such a pipeline for intervals fails within river, where nothing can explain it.
+        if not self._steps and isinstance(sys._getframe(1).f_locals.get("self"), compose.Pipeline):
+            warnings.warn(WRAP_THE_PIPELINE, stacklevel=3)
+        if self._reads_times:
+            self._timeline.tell_next(t)
+        self._forecast_unasked(x, t)
         due = self._ahead.popleft() if self._ahead else {}
         for step, interval in due.items():
             self.calibrators[step].update(interval, y)
         self._steps, self._issued = self._steps + 1, 0
+        self._timeline.advance()
         if isnan(y):
             if 0 not in due:
                 return
             y = due[0].forecast
-        elif (
-            self._detector is not None
-            and 0 in due
-            and drifted(self._detector, abs(y - due[0].forecast), y not in due[0])
-        ):
+        elif 0 in due and self._drifted(abs(y - due[0].forecast), y not in due[0]):
             for calibrator in self.calibrators:
                 calibrator.forget()
         self._last = y
-        self.forecaster.learn_one(y=y, x=x, **passed_on(self.forecaster.learn_one, kwargs))
+        self._call("learn_one", kwargs, t, y=y, x=x)
+
+    def _forecast_unasked(self, x: dict[Any, Any] | None, t: Any) -> None:
+        """Make the forecasts that were not asked for since the last value, if their features are known."""
+        horizon = 1 if x and self._features.seen else len(self.calibrators)
+        if self._issued >= horizon:
+            return
+        xs = None if x is None else [x] * horizon
+        forecasts = self._forecasts(horizon, xs, {}, t) or []
+        if x and len(forecasts) > 1:
+            self._features.note(x)
+            if other := self._features.other:
+                otherwise = self._forecasts(horizon, [x] + [other] * (horizon - 1), {}, t)
+                self._features.seen = otherwise != forecasts
+        known = forecasts[:1] if x and self._features.seen else forecasts
+        self._issue(known, xs, self._times(horizon, None), self._issued)
+
+    @property
+    def _reads_times(self) -> bool:
+        """Whether the method has a period or a half-life in units of time. Otherwise it is given steps."""
+        first = self.calibrators[0]
+        return bool(getattr(first, "period", None) or getattr(first, "half_life", None))
+
+    def _times(self, horizon: int, t: Any) -> list[float]:
+        if self._reads_times and (t is not None or self._timeline.is_known):
+            return self._timeline.coming(horizon, t)
+        return [float(self._steps + step) for step in range(horizon)]
 
     def _extend(self, horizon: int) -> None:
         for _ in range(len(self.calibrators), checks.count("horizon", horizon, checks.MAX_HORIZONS)):
             self.calibrators.append(fresh_calibrator(self.method, self.confidence_level, self.window_size))
 
-    def _forecasts(self, horizon: int, xs: Any, options: dict[str, Any]) -> list[float] | None:
+    def _forecasts(self, horizon: int, xs: Any, options: dict[str, Any], t: Any) -> list[float] | None:
         """None while the forecaster is too cold to answer."""
-        forecast = self.forecaster.forecast
         try:
-            forecasts = list(forecast(horizon=horizon, xs=xs, **passed_on(forecast, options)))
+            forecasts = list(self._call("forecast", options, t, horizon=horizon, xs=xs))
         except IndexError:
             if self._warm:
                 raise
@@ -130,13 +186,21 @@ class ConformalForecaster(base.Wrapper[Any], time_series.base.Forecaster):
         self._warm = True
         return forecasts
 
-    def _issue(self, forecasts: list[float], xs: Any, start: int) -> list[Interval | None]:
+    def _issue(
+        self, forecasts: list[float], xs: Any, times: list[float], start: int
+    ) -> list[Interval | None]:
         intervals: list[Interval | None] = []
         self._ahead.extend({} for _ in range(len(forecasts) - len(self._ahead)))
         for step, forecast in enumerate(forecasts[start:], start):
-            if isfinite(forecast) and abs(forecast) < 1e300:
-                x, t = xs[step] if xs else None, float(self._steps + step)
-                self._ahead[step][step] = self.calibrators[step].predict(forecast, x, t)
+            if -LARGEST < forecast < LARGEST and step < len(times):
+                x = xs[step] if xs else None
+                self._ahead[step][step] = self.calibrators[step].predict(forecast, x, times[step])
             intervals.append(self._ahead[step].get(step))
         self._issued = max(self._issued, len(forecasts))
         return intervals
+
+    def _upgrade_format_1(self) -> None:
+        self._timeline, self._features = Timeline(), _FeatureUse()
+        for due in self._ahead:
+            for step, interval in due.items():
+                due[step] = self.calibrators[step]._upgraded(interval)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from functools import partial
 from math import isnan, nan
 from typing import Any
 
@@ -10,16 +11,17 @@ from river import base
 
 from .._calibration.interval import Interval
 from ._ledger import Ledger, key_of
-from ._wrapping import Method, as_river, drifted, fresh_calibrator, fresh_detector, level_of, passed_on
+from ._wrapping import LARGEST, ConformalWrapper, Method, as_river, fresh_calibrator, number_or_nan
 
 _POINT, _INTERVAL = 1, 2
 
 
-class ConformalRegressor(base.Wrapper[Any], base.Regressor):
+class ConformalRegressor(ConformalWrapper, base.Regressor):
     """Gives a regressor intervals that stay honest when labels come late.
 
-    A label is scored against the prediction that was really made for it, found by `id=` or else by the
-    features. A label with no such prediction is scored against a fresh one.
+    A label is scored against the prediction that was really made for it. That is found by `id=`, or else by
+    the features, `t=` and the order of the calls; where those leave it in doubt, there is a warning. A label
+    that was never predicted is scored against a fresh prediction.
 
     Parameters
     ----------
@@ -55,6 +57,9 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
     True
     """
 
+    regressor: Any
+    _model_name, _answers_by = "regressor", "predict_one"
+
     def __init__(
         self,
         regressor: Any,
@@ -65,22 +70,14 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         drift_detector: Any = None,
         max_pending: int = 10_000,
     ) -> None:
-        self.regressor = regressor
-        self.confidence_level = level_of(confidence_level, method)
-        self.window_size = window_size
-        self.method = method
-        self.drift_detector = drift_detector
+        super().__init__(regressor, confidence_level, window_size, method, drift_detector)
         self.max_pending = max_pending
         self.calibrator = fresh_calibrator(method, self.confidence_level, window_size)
         self.p_value = nan
-        self._detector = fresh_detector(drift_detector)
         self._ledger: Ledger[Interval] = Ledger(max_pending)
         # A lone prediction waits here, as most labels come straight after it, and need no key or ledger.
-        self._lone: tuple[dict[Any, Any], Interval, int] | None = None
-
-    @property
-    def _wrapped_model(self) -> Any:
-        return self.regressor
+        self._lone: tuple[dict[Any, Any], Interval, int, Any] | None = None
+        self._lone_labels = 0  # of which the ledger has yet to hear
 
     @property
     def n_pending(self) -> int:
@@ -89,7 +86,7 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
 
     @property
     def n_expired(self) -> int:
-        """Predictions that were given up, beyond `max_pending`."""
+        """Predictions that were given up: beyond `max_pending`, or when later ones took their place."""
         return self._ledger.expired
 
     @classmethod
@@ -102,68 +99,86 @@ class ConformalRegressor(base.Wrapper[Any], base.Regressor):
         self, x: Any, with_interval: bool = False, *, id: Hashable | None = None, t: Any = None, **kwargs: Any
     ) -> Any:
         """The prediction, or with `with_interval` a `river.conf.Interval` that also has `.forecast`."""
-        forecast = self._forecast(x, t, kwargs) if kwargs or t is not None else self.regressor.predict_one(x)
+        if kwargs or t is not None:
+            forecast = self._call("predict_one", kwargs, t, x)
+        else:
+            forecast = self.regressor.predict_one(x)
         view = _INTERVAL if with_interval else _POINT
-        if self._lone or self._ledger.size or id is not None or type(x) is not dict:
+        if (type(forecast) is not float or not -LARGEST < forecast < LARGEST) and not self._is_usable(
+            forecast
+        ):
+            interval = None
+        elif self._lone or self._ledger.pending or id is not None or type(x) is not dict:
             interval = self._enter(forecast, x, t, key_of(x, id), view)
-        elif interval := self._issue(forecast, x, t):
-            self._lone = x.copy(), interval, view
+        else:
+            interval = self.calibrator.predict(forecast, x, t)
+            self._lone = x.copy(), interval, view, t
         return as_river(forecast, interval) if with_interval else forecast
 
     def learn_one(self, x: Any, y: Any, *, id: Hashable | None = None, t: Any = None, **kwargs: Any) -> None:
         """A label of None or NaN is counted as missing, and teaches nothing."""
+        actual = y
+        if kwargs or type(y) is not float or not -LARGEST < y < LARGEST:
+            self._check_label(y, kwargs)
+            actual = number_or_nan(y)
         try:
             interval = self._lone[1] if self._lone and id is None and self._lone[0] == x else None
-        except ValueError:  # features that are arrays
+        except (ValueError, TypeError):  # features that are arrays, or pandas' NA
             interval = None
         if interval:
-            self.p_value = self.calibrator.update(interval, y)
+            self.p_value = self.calibrator.update(interval, actual)
             self._lone = None
+            self._lone_labels += 1
         else:
-            interval = self._settle(x, y, t, key_of(x, id))
-        if y is None or isnan(y):
+            interval = self._settle(x, actual, t, key_of(x, id))
+        if actual != actual:
             return
-        if (
-            self._detector is not None
-            and interval
-            and drifted(self._detector, abs(y - interval.forecast), y not in interval)
-        ):
-            self.calibrator.forget()
+        if self._detector is not None and interval:
+            self._watch_for_drift(interval, actual)
         if kwargs or t is not None:
-            self.regressor.learn_one(x, y, **passed_on(self.regressor.learn_one, kwargs, t))
+            self._call("learn_one", kwargs, t, x, y)
         else:
             self.regressor.learn_one(x, y)
 
+    def _is_usable(self, forecast: Any) -> bool:
+        """False where the model has no answer yet, or has diverged."""
+        if isinstance(forecast, dict):
+            raise TypeError(self._one_target_only())
+        return forecast is not None and bool(-LARGEST < forecast < LARGEST)
+
     def _file_lone(self) -> None:
+        if self._lone_labels:
+            self._ledger.arrivals.note_prompt_labels(self._lone_labels)
+            self._lone_labels = 0
         if self._lone:
-            (x, interval, view), self._lone = self._lone, None
-            self._ledger.add(key_of(x, None), interval, view)
+            (x, interval, view, t), self._lone = self._lone, None
+            self._ledger.add(key_of(x, None), interval, x, t, view)
 
-    def _enter(self, forecast: Any, x: Any, t: Any, key: Hashable, view: int) -> Interval | None:
+    def _enter(self, forecast: Any, x: Any, t: Any, key: Hashable, view: int) -> Interval:
         self._file_lone()
-        earlier = self._ledger.repeated(key, view)
-        if earlier and earlier.forecast == forecast:
-            return earlier
-        interval = self._issue(forecast, x, t)
-        if interval and earlier:
-            self._ledger.revise(key, interval)
-        elif interval:
-            self._ledger.add(key, interval, view)
+        issue = partial(self.calibrator.predict, forecast, x, t)
+        return self._ledger.enter(key, x, t, view, issue, lambda earlier: earlier.forecast == forecast)
+
+    def _settle(self, x: Any, actual: float, t: Any, key: Hashable) -> Interval | None:
+        self._file_lone()
+        interval = self._ledger.take(key, x, t, None if isnan(actual) else partial(self._error, actual, t))
+        if interval is None and self._is_usable(forecast := self._call("predict_one", {}, t, x)):
+            interval = self.calibrator.predict(forecast, x, t)
+        self.p_value = self.calibrator.update(interval, actual) if interval else nan
         return interval
 
-    def _settle(self, x: Any, y: Any, t: Any, key: Hashable) -> Interval | None:
-        self._file_lone()
-        interval = self._ledger.peek(key) or self._issue(self._forecast(x, t, {}), x, t)
-        self.p_value = self.calibrator.update(interval, y) if interval else nan
-        self._ledger.settle(key)
-        return interval
+    def _error(self, actual: float, t: Any, x: Any) -> float:
+        forecast = self._call("predict_one", {}, t, x)
+        return float(actual - forecast) if self._is_usable(forecast) else nan
 
-    def _forecast(self, x: Any, t: Any, options: dict[str, Any]) -> Any:
-        predict = self.regressor.predict_one
-        return predict(x, **passed_on(predict, options, t))
+    def _watch_for_drift(self, interval: Interval, actual: float) -> None:
+        if self._drifted(abs(actual - interval.forecast), actual not in interval):
+            self.calibrator.forget()
 
-    def _issue(self, forecast: Any, x: Any, t: Any) -> Interval | None:
-        """None where the model has no answer yet, or has diverged."""
-        if forecast is None or not -1e300 < forecast < 1e300:
-            return None
-        return self.calibrator.predict(forecast, x, t)
+    def _upgrade_format_1(self) -> None:
+        self._lone_labels = 0
+        if self._lone:
+            self._lone = *self._lone[:3], None
+            self._file_lone()
+        for each in self._ledger.pending:
+            each.issued = self.calibrator._upgraded(each.issued)

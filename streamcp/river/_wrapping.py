@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import copy
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from math import inf
-from typing import Any, TypeAlias
+from math import inf, nan
+from typing import Any, ClassVar, Self, TypeAlias
 
 from river import base, conf
 
@@ -16,9 +13,11 @@ from .. import _checks as checks
 from .._calibration.calibrator import Calibrator
 from .._calibration.interval import Band, Interval
 from .._methods import METHODS
+from ._keywords import Keywords
 
 Method: TypeAlias = str | Calibrator | type[Calibrator]
 DEFAULT_LEVEL = 0.95  # as in river
+LARGEST = 1e300  # a prediction beyond this has diverged, and its error could overflow
 
 
 @dataclass
@@ -64,27 +63,101 @@ def fresh_calibrator(method: Method, level: float, window: int | None, **overrid
     return made
 
 
-def passed_on(call: Callable[..., Any], options: dict[str, Any], t: Any = None) -> dict[str, Any]:
-    """The options, and `t`, that the inner model's method takes."""
-    if t is not None:
-        options = options | {"t": t}
-    taken = _keywords(getattr(call, "__func__", call))
-    return options if taken is None else {name: value for name, value in options.items() if name in taken}
+def is_missing(label: Any) -> bool:
+    """None, or what is not equal to itself: NaN, NaT and pandas' NA, whose comparisons have no truth."""
+    try:
+        return label is None or bool(label != label)
+    except TypeError:
+        return True
 
 
-@lru_cache(maxsize=256)
-def _keywords(function: Callable[..., Any]) -> frozenset[str] | None:
-    parameters = inspect.signature(function).parameters
-    return (
-        None if any(each.kind is each.VAR_KEYWORD for each in parameters.values()) else frozenset(parameters)
-    )
+def number_or_nan(y: Any) -> float:
+    return nan if is_missing(y) else checks.finite("y", y)
 
 
-def fresh_detector(detector: Any) -> Any:
-    return detector.clone() if isinstance(detector, base.Base) else copy.deepcopy(detector)
+class ConformalWrapper(base.Wrapper[Any], base.Estimator):
+    """The settings of every wrapper, and the calls to the model inside it."""
 
+    _model_name: ClassVar[str]  # the argument and attribute that hold the model
+    _answers_by: ClassVar[str]  # the method that the model must have
 
-def drifted(detector: Any, error: float, missed: bool) -> bool:
-    """Binary detectors are told of misses, and the others of the error's size."""
-    detector.update(missed if isinstance(detector, base.BinaryDriftDetector) else error)
-    return bool(detector.drift_detected)
+    def __init__(
+        self,
+        model: Any,
+        confidence_level: float | None,
+        window_size: int | None,
+        method: Method,
+        drift_detector: Any,
+    ) -> None:
+        self._require_suitable(model)
+        setattr(self, self._model_name, model)
+        self.confidence_level = level_of(confidence_level, method)
+        self.window_size = window_size
+        self.method = method
+        self.drift_detector = drift_detector
+        self._level_was_given = confidence_level is not None
+        is_rivers = isinstance(drift_detector, base.Base)
+        self._detector = drift_detector.clone() if is_rivers else copy.deepcopy(drift_detector)
+        self._keywords = Keywords()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_keywords" not in state:
+            self._keywords = Keywords()
+            self._level_was_given = self.confidence_level != level_of(None, self.method)
+            self._upgrade_format_1()
+
+    def _upgrade_format_1(self) -> None:
+        raise NotImplementedError
+
+    @property
+    def _wrapped_model(self) -> Any:
+        return getattr(self, self._model_name)
+
+    def _get_params(self) -> dict[str, Any]:
+        """A level that came from the method is left open, so that a clone takes that of its own method."""
+        is_open = not self._level_was_given and self.confidence_level == level_of(None, self.method)
+        return super()._get_params() | ({"confidence_level": None} if is_open else {})
+
+    def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
+        """A fresh copy. A dict in place of the model holds new settings for it, as in a pipeline's grid."""
+        params = dict(new_params or {})
+        if isinstance(inner := params.get(self._model_name), dict):
+            params[self._model_name] = self._wrapped_model.clone(inner)
+        return super().clone(params, include_attributes)
+
+    def _require_suitable(self, model: Any) -> None:
+        name = type(self).__name__
+        if isinstance(model, base.MultiTargetRegressor | base.MultiLabelClassifier):
+            raise TypeError(self._one_target_only())
+        last_step = getattr(model, "_last_step", model)
+        if isinstance(model, type) or not hasattr(last_step, self._answers_by):
+            raise TypeError(
+                f"{name} needs a model with {self._answers_by}, not {model!s:.60}. ConformalRegressor wraps "
+                "a regressor, ConformalClassifier a classifier, and ConformalForecaster a forecaster"
+            )
+
+    def _one_target_only(self) -> str:
+        name, each = type(self).__name__, f"river.multioutput.PerOutput{self._model_name.title()}"
+        instead = "one for each" if self._model_name == "forecaster" else f"{each}({name}(model))"
+        return f"{name} is for one target; for several, use {instead}"
+
+    def _call(self, method: str, options: dict[str, Any], t: Any, /, *args: Any, **named: Any) -> Any:
+        model = self._wrapped_model
+        if options or t is not None:
+            named |= self._keywords.passed_on(model, method, options, t)
+        return getattr(model, method)(*args, **named)
+
+    def _check_label(self, y: Any, options: dict[str, Any]) -> None:
+        """Refuse a call of `learn_one` before it has changed anything."""
+        if isinstance(y, dict):
+            raise TypeError(self._one_target_only())
+        if options:
+            self._keywords.passed_on(self._wrapped_model, "learn_one", options)
+
+    def _drifted(self, error: float, missed: bool) -> bool:
+        """Binary detectors are told of misses, and the others of the error's size."""
+        if self._detector is None:
+            return False
+        self._detector.update(missed if isinstance(self._detector, base.BinaryDriftDetector) else error)
+        return bool(self._detector.drift_detected)

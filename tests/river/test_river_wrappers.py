@@ -3,8 +3,9 @@ from math import inf, nan
 
 import numpy as np
 import pytest
-from river import base, checks, conf, datasets, drift, linear_model, naive_bayes, preprocessing, stream, tree
+from river import base, checks, conf, datasets, drift, linear_model, naive_bayes, stream, tree
 from river import time_series as series
+from river_streams import Believes, LastValue, scaled
 
 import streamcp
 from streamcp.river import (
@@ -19,30 +20,6 @@ from streamcp.river import (
 )
 
 WALK = np.cumsum(np.random.default_rng(0).normal(size=10_000)).tolist()
-
-
-class LastValue(base.Regressor):
-    last = 0.0
-
-    def learn_one(self, x, y):
-        self.last = y
-
-    def predict_one(self, x):
-        return self.last
-
-
-class Believes(base.Classifier):
-    """Its features are its probabilities."""
-
-    def learn_one(self, x, y):
-        pass
-
-    def predict_proba_one(self, x):
-        return x
-
-
-def scaled(model):
-    return preprocessing.StandardScaler() | model
 
 
 WRAPPED = [
@@ -82,6 +59,7 @@ def test_clones_are_fresh_and_pickles_go_on_alike(pattern):
     assert list(answers(pickle.loads(pickle.dumps(model)), rows[100:])) == list(answers(model, rows[100:]))
 
 
+@pytest.mark.filterwarnings("ignore:each label has the features")
 @pytest.mark.parametrize("delay", [1, 10, 100, "random"])
 @pytest.mark.parametrize("features", ["distinct", "none"])
 def test_late_labels_on_a_random_walk(delay, features):
