@@ -18,7 +18,6 @@ from streamcp import StateError
 
 SNAPSHOT, JOURNAL = "snapshot", "journal"
 _KEY = re.compile(rb"(snapshot|journal)/(\d{1,18})/(\d{1,9})/(\d{1,9})")
-_PIECE = 1 << 18  # bytes, well under any usual limit on a record
 _PATIENCE = 30.0  # seconds
 
 
@@ -28,12 +27,12 @@ class Entry(NamedTuple):
     blob: bytes
     headers: tuple[tuple[str, bytes], ...] = ()
 
-    def records(self) -> Iterator[tuple[bytes, bytes]]:
-        starts = range(0, len(self.blob), _PIECE)
+    def records(self, size: int) -> Iterator[tuple[bytes, bytes]]:
+        starts = range(0, len(self.blob), size)
         for piece, start in enumerate(starts):
             yield (
                 f"{self.kind}/{self.number}/{piece}/{len(starts)}".encode(),
-                self.blob[start : start + _PIECE],
+                self.blob[start : start + size],
             )
 
 

@@ -23,7 +23,6 @@ _RESERVED = re.compile(
     "|partition_assignment_strategy|(key|value)_(de)?serializer"
 )
 DEFAULTS = {
-    "allow_auto_create_topics": False,
     "auto_offset_reset": "earliest",
     "batch_size": 1 << 18,
     "bootstrap_timeout_ms": 10_000,

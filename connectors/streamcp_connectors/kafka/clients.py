@@ -86,9 +86,11 @@ class Clients:
 
     def _open(self, kind: Any, settings: dict[str, Any]) -> Any:
         try:
-            return kind(**{name: value for name, value in settings.items() if name in kind.DEFAULT_CONFIG})
+            client = kind(**{name: value for name, value in settings.items() if name in kind.DEFAULT_CONFIG})
         except (ValueError, TypeError, AssertionError, errors.KafkaConfigurationError) as error:
             raise UsageError(self.explain(error)) from None
+        workarounds.never_create_topics(client)
+        return client
 
 
 def is_hopeless(error: BaseException) -> bool:

@@ -22,7 +22,7 @@ _TRACE_HEADER = (
     r"|(x-|kafka_)?(request|correlation)[-_]?id"
 )
 _MOST_HEADER_BYTES = 1 << 14  # twice what W3C allows its largest header
-_RECORD_OVERHEAD = 1024  # bytes, above what Kafka adds to a batch of one
+RECORD_OVERHEAD = 1024  # bytes, above what Kafka adds to a batch of one
 _encode = msgspec.json.Encoder().encode
 
 
@@ -55,7 +55,7 @@ class Messages:
         )
         whole = {name: getattr(record, name) for name in ("key", "value", "headers", "timestamp")}
         value = _with_field(_encode(rejected), b"record", _encode(whole))
-        if len(value) + len(key) + _size_of(headers) + _RECORD_OVERHEAD > self._topics.largest_dead_letter:
+        if len(value) + len(key) + _size_of(headers) + RECORD_OVERHEAD > self._topics.limits[topic]:
             note = f". It is too large to be kept in {topic}, so read it at its offset"
             rejected.reason += note
             value = _with_field(_encode(rejected), b"record", b"null")

@@ -94,9 +94,13 @@ class PartitionThread(threading.Thread):
         return 0.0 if self.offsets is not None and self.is_idle else time.monotonic() - self._moved_at
 
     @property
+    def series_in_hand(self) -> str | None:
+        return self._shard.series_in_hand
+
+    @property
     def activity(self) -> str:
         """What it is at, for whoever asks why it stands still."""
-        series, record = self._shard.series_in_hand, self._first_record()
+        series, record = self.series_in_hand, self._first_record()
         place = f", at {place_of(record)}" if record else ""
         if self._unavailable:
             return f"{self._unavailable}{place}"
@@ -156,7 +160,7 @@ class PartitionThread(threading.Thread):
         plan, topics, shard, began = self._plan, self._plan.topics, self._shard, time.monotonic()
         self._pulse()
         self._writer = Writer(
-            plan.clients, plan.group, topics.state, self.partition, self._pulse, topics.largest_dead_letter
+            plan.clients, plan.group, topics.state, self.partition, topics.limits.values(), self._pulse
         )
         self._writer.open()
         extents = self._restore()

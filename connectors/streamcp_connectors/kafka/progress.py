@@ -16,6 +16,7 @@ from ..errors import log
 _MOST_LOGGED = 20  # of each kind of complaint, in a minute
 _NEARLY_ALL = 0.9
 _JUDGED_AFTER = 20  # records of a topic
+_LOGGED_ALERTS = ("unmatched", "model", "evicted")  # of the service's set-up, and not of the forecasts
 _COUNTED = ("records", "interval", "outcome", "closed", "alert", "rejected")
 
 
@@ -46,9 +47,7 @@ class Progress:
                 if type(each) is Rejected:
                     self._stretches[each.topic or ""].rejected.append(each)
                     self._complain("rejected", f"{each.where}: {each.reason}")
-                elif (
-                    type(each) is Alert and each.state == "raised" and each.kind not in ("drift", "coverage")
-                ):
+                elif type(each) is Alert and each.state == "raised" and each.kind in _LOGGED_ALERTS:
                     self._complain(each.kind, f"Series {each.series!r:.80}: {each.message}")
             for topic, count in records.items():
                 self._stretches[topic].records += count

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from streamcp import StateError
 from streamcp import _checks as checks
@@ -19,7 +19,7 @@ from ..errors import Failure, UsageError
 from ..stopping import Stop
 from . import changelog, origin
 from .client_settings import ClientConfig
-from .clients import Clients, using
+from .clients import Clients, close, using
 from .messages import Messages
 from .plan import Plan, refusal
 from .progress import Progress
@@ -149,8 +149,14 @@ def _supervise(plan: Plan, stop: threading.Event) -> None:
 
     def work() -> None:
         try:
-            _prepare(plan)
-            worker.run()
+            close(plan.clients.admin())  # a wrong address or login is reported at once
+            while not ending.is_set():
+                try:
+                    _prepare(plan)
+                except (errors.KafkaError, OSError) as error:  # the cluster may be restarting
+                    worker.wait_out(error)
+                else:
+                    return worker.run()
         except BaseException as error:
             failures.append(error)
 

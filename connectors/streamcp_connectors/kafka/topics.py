@@ -21,7 +21,7 @@ _NEVER_EXPIRES = {"retention.ms": "-1", "retention.bytes": "-1"}
 # The service trims this log itself, behind each snapshot. Small segments give the disk back soon.
 _STATE_CONFIG = _NEVER_EXPIRES | {"cleanup.policy": "delete", "segment.bytes": str(1 << 26)}
 _LARGEST = "max.message.bytes"
-_USUAL_LARGEST, _LARGEST_DEAD_LETTER = 1 << 20, 1 << 25  # bytes
+_USUAL_LARGEST, _EVER_NEEDED = 1 << 20, 1 << 25  # bytes
 _METADATA_DELAY = 2.0  # seconds for every broker to hear of a new topic
 
 
@@ -124,8 +124,12 @@ def _config_of(admin: Any, name: str) -> dict[str, str]:
     return {}
 
 
-def _largest_record(admin: Any, name: str) -> int:
-    return min(int(_config_of(admin, name).get(_LARGEST, _USUAL_LARGEST)), _LARGEST_DEAD_LETTER)
+def limits_of(admin: Any, names: Sequence[str]) -> dict[str, int]:
+    """The most bytes that each topic takes in a batch."""
+    configs = {name: _config_of(admin, name) for name in names}
+    return {
+        name: min(int(each.get(_LARGEST, _USUAL_LARGEST)), _EVER_NEEDED) for name, each in configs.items()
+    }
 
 
 @dataclass
@@ -136,7 +140,7 @@ class Topics:
     state: str
     drains: bool = False
     counts: dict[str, int] = field(default_factory=dict)
-    largest_dead_letter: int = _USUAL_LARGEST
+    limits: dict[str, int] = field(default_factory=dict)  # on a batch of each topic that is written, in bytes
     described: dict[str, Description] = field(default_factory=dict)  # the inputs and the state, at the start
 
     def __post_init__(self) -> None:
@@ -168,13 +172,13 @@ class Topics:
         if count != self.partitions and not self.drains:
             raise repartitioned(self.state, self.partitions)
         self.counts[self.output] = ensure(admin, self.output, self.partitions).partitions
-        room = 2 * max(_largest_record(admin, name) for name in self.inputs)  # base64 takes a third more
+        room = 2 * max(limits_of(admin, self.inputs).values())  # base64 takes a third more
         try:
             dead_letter = ensure(admin, self.dead_letter, 1, {_LARGEST: str(room)})
         except (errors.PolicyViolationError, errors.InvalidConfigurationError):
             dead_letter = ensure(admin, self.dead_letter, 1)
         self.counts[self.dead_letter] = dead_letter.partitions
-        self.largest_dead_letter = _largest_record(admin, self.dead_letter)
+        self.limits = limits_of(admin, [self.output, self.dead_letter, self.state])
 
     def require_partitions_of(self, origin: Origin) -> None:
         if origin.partitions and origin.partitions != self.partitions:

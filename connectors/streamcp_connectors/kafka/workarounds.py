@@ -8,9 +8,15 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from kafka import errors
+from kafka import KafkaProducer, errors
 
 _RECONNECT_PAUSE = 0.05  # seconds; the client would ask for a dead coordinator without a break
+
+
+def never_create_topics(client: Any) -> None:
+    """The client ignores `allow_auto_create_topics`, so a deleted topic would come back empty."""
+    metadata = client._metadata if isinstance(client, KafkaProducer) else client._manager.cluster
+    metadata.config["allow_auto_create_topics"] = False
 
 
 def stay_fenced(producer: Any) -> None:
@@ -26,7 +32,7 @@ def outlive_coordinator(producer: Any) -> None:
     def is_ready(node: Any, timeout_ms: int) -> bool:
         try:
             return bool(await_ready(node, timeout_ms))
-        except errors.KafkaConnectionError:
+        except (errors.KafkaConnectionError, errors.UnknownBrokerIdError):
             time.sleep(_RECONNECT_PAUSE)
             return False
 

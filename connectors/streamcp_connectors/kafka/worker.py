@@ -305,6 +305,8 @@ class Worker:
             log.info(f"Partition {number} moves again.")
         self._stuck = stuck
         if self._plan.board:
+            in_hand = {number: self._assignments[number].thread.series_in_hand for number in stuck}
+            self._plan.board.stuck_series = {n: name for n, name in in_hand.items() if name is not None}
             self._plan.board.stuck = stuck
 
     def _finish(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
@@ -10,12 +10,12 @@ from kafka import OffsetAndMetadata, TopicPartition, errors
 from ..errors import log
 from .changelog import SNAPSHOT, Entry
 from .clients import Clients, close, using
-from .messages import Message
+from .messages import RECORD_OVERHEAD, Message
 
 OFFSET_MARK = "streamcp"  # the metadata of an offset that was committed with state
 LONGEST_CALL = 30.0  # seconds
 _PIECES_IN_FLIGHT = 32
-_LEAST_REQUEST = 1 << 20  # bytes
+_PIECE = 1 << 18  # bytes of state in a record
 
 
 class Writer:
@@ -30,14 +30,21 @@ class Writer:
         group: str,
         state_topic: str,
         partition: int,
+        limits: Collection[int],
         pulse: Callable[[], None] = lambda: None,
-        largest_record: int = 0,
     ) -> None:
-        """`pulse` is called whenever a call to the client has come back, since some have no time-out."""
+        """`limits` are the topics' on a batch.
+
+        `pulse` is called whenever a call to the client has come back, since some have no time-out.
+        """
         self._clients, self._group, self._state_topic, self._pulse = clients, group, state_topic, pulse
+        # The client tries to split a batch that is too large for its topic, and then never confirms it.
+        room = min(limits) - RECORD_OVERHEAD
+        self._piece = min(_PIECE, room // 2)  # the rest is for a snapshot's headers
         self._producer = clients.producer(
             transactional_id=f"{state_topic}-{partition}",
-            max_request_size=max(clients.settings.get("max_request_size", 0), largest_record, _LEAST_REQUEST),
+            max_request_size=max(clients.settings.get("max_request_size", 0), *limits),
+            batch_size=min(clients.settings["batch_size"], room),
         )
         self._snapshots: dict[Any, int] = {}  # where those of this transaction start
 
@@ -52,7 +59,7 @@ class Writer:
         send, sent, firsts = self._producer.send, list[Any](), {}
         for partition, entry in entries.items():
             firsts[partition] = len(sent)
-            for key, piece in entry.records():
+            for key, piece in entry.records(self._piece):
                 sent.append(send(self._state_topic, piece, key, list(entry.headers), partition))
                 if len(sent) % _PIECES_IN_FLIGHT == 0:  # the client's buffer has no bound
                     self._flush(sent)

@@ -29,6 +29,7 @@ class Board:
         self.trouble: str | None = None  # why the source cannot be heard
         self.lag: dict[tuple[str, int], int] = {}
         self.stuck: dict[int, str] = {}  # why a partition commits nothing
+        self.stuck_series: dict[int, str] = {}
         self.series: dict[str, SeriesLog] = {}
         self.dropped = Tally()
         self.pending = self.rejected = 0
