@@ -119,6 +119,8 @@ class Broker:
             "ssl.keystore.location": store,
             "ssl.keystore.password": PASSWORD,
             "sasl.enabled.mechanisms": "PLAIN",
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS",  # so only the login needs rights
             "listener.name.sasl_ssl.plain.sasl.jaas.config": login,
         }
 

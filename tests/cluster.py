@@ -1,5 +1,6 @@
 """Three brokers on 127.0.0.1 with replication 3, and what an operator or an accident does to them."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -21,7 +22,6 @@ _REPLICATED = {
     "transaction.state.log.num.partitions": 3,
     "auto.create.topics.enable": "false",
     "auto.leader.rebalance.enable": "false",
-    "controlled.shutdown.enable": "true",
 }
 
 
@@ -42,10 +42,13 @@ class Cluster:
     def start(self):
         for node in NODES:
             self.launch(node)
+        self.wait_until_whole()
+        return self
+
+    def wait_until_whole(self):
         for each in self.brokers.values():
             each.wait_for_port()
-        wait_for(self.is_whole, "three brokers")
-        return self
+        wait_for(lambda: self.is_whole() or time.sleep(0.3), "three brokers", 180)
 
     def launch(self, node):
         self.brokers[node].launch(self._quick)

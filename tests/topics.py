@@ -1,12 +1,21 @@
 """Plain clients, for whatever runs against a real broker."""
 
 import json
+import logging
+import threading
 from collections import defaultdict
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from itertools import count
 
+import numpy as np
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from helpers import as_lines, json_lines, streamcp
+from processes import wait_for
+from streamcp_connectors.kafka import serve
+
+_numbers = count()
 
 
 def create(address, partitions, *names, **configs):
@@ -25,6 +34,12 @@ def producer(address, **settings):
     )
 
 
+def librdkafka_settings(address):
+    quiet = logging.getLogger("librdkafka")
+    quiet.disabled = True  # it reports every broker that goes away
+    return {"bootstrap.servers": address, "logger": quiet, "reconnect.backoff.max.ms": 500}
+
+
 def send(sender, topic, event, **options):
     return sender.send(topic, json.dumps(event).encode(), event.get("series", "").encode() or None, **options)
 
@@ -33,6 +48,13 @@ def produce(address, topic, events, **settings):
     with closing(producer(address, **settings)) as sender:
         for future in [send(sender, topic, event) for event in events]:
             future.get(60)
+
+
+def copy(address, topic, given):
+    """Write records that were read to a topic's end, and return the offset of the first."""
+    with closing(producer(address)) as sender:
+        sent = [sender.send(topic, each.value, each.key, each.headers, each.partition) for each in given]
+        return min(future.get(60).offset for future in sent)
 
 
 def records(address, topic):
@@ -62,3 +84,76 @@ def by_series(events):
 def undisturbed(events, *flags):
     """What `streamcp run` makes of the same events, with no Kafka in the way."""
     return by_series(json_lines(streamcp("run", "-", *flags, stdin=as_lines(events), check=True).stdout))
+
+
+def by_partition(given):
+    grouped = defaultdict(list)
+    for record in given:
+        grouped[record.partition].append(json.loads(record.value))
+    return grouped
+
+
+def undisturbed_by_partition(address, inputs, *flags):
+    """A partition is a pool, so its output depends on all its records, in the order of their time."""
+    given = sorted((each for topic in inputs for each in records(address, topic)), key=lambda r: r.timestamp)
+    return {
+        partition: json_lines(streamcp("run", "-", *flags, stdin=as_lines(events), check=True).stdout)
+        for partition, events in by_partition(given).items()
+    }
+
+
+def rows(steps, series=3):
+    noise = np.random.default_rng(0).normal(size=(steps, series)).tolist()
+    return [
+        {"series": f"s{n}", "time": step, "forecast": 0, "actual": error}
+        for step, errors in enumerate(noise)
+        for n, error in enumerate(errors)
+    ]
+
+
+class Job:
+    """Topics and a group that no other test uses."""
+
+    def __init__(self, broker):
+        self.address, self.group = broker.address, f"job{next(_numbers)}"
+        self.input, self.second, self.output = (f"{self.group}-{each}" for each in ("in", "second", "out"))
+        self.state = f"{self.group}-streamcp-state"
+        self.flags = ["kafka", "--bootstrap", self.address, "--group", self.group]
+        self.flags += ["--input", self.input, "--output", self.output]
+
+    def given(self, events, partitions=None, **settings):
+        if partitions:
+            create(self.address, partitions, self.input)
+        produce(self.address, self.input, events, **settings)
+
+    def serve(self, inputs=None, **options):
+        options.setdefault("max_outage", 60)
+        return serve(self.address, inputs or self.input, self.output, self.group, until_end=True, **options)
+
+    @contextmanager
+    def serving(self, **options):
+        """A worker in the background. Its error is raised at the end."""
+        stop = threading.Event()
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(
+                serve, self.address, self.input, self.output, self.group, stop=stop, **options
+            )
+            try:
+                yield running
+            finally:
+                stop.set()
+            running.result()
+
+    def admin(self):
+        return closing(KafkaAdminClient(bootstrap_servers=self.address))
+
+    def delete(self, topic):
+        with self.admin() as admin:
+            admin.delete_topics([topic])
+            wait_for(lambda: topic not in admin.list_topics(), "the topic to go")
+
+    def dead_letters(self):
+        return events_in(self.address, f"{self.output}-dead-letter")
+
+    def answers(self):
+        return events_in(self.address, self.output)

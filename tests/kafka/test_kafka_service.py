@@ -1,67 +1,23 @@
 """The service against a real Apache Kafka."""
 
-import json
 import logging
+import re
 import subprocess
 import threading
 from contextlib import closing
-from itertools import count
 
-import numpy as np
 import pytest
-from kafka.errors import KafkaError
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
+from kafka.admin import ACLResourcePatternType as Pattern
 
-import chaos
 import topics
 from broker import PASSWORD, USER, java
-from helpers import json_lines, noisy_csv, streamcp
+from helpers import ROOT, json_lines, noisy_csv, streamcp
 from processes import Process, fetch, wait_for
 from streamcp_connectors.kafka import serve
-from streamcp_connectors.kafka.clients import Clients, close
+from topics import rows
 
 pytestmark = pytest.mark.xdist_group("kafka")
-_numbers = count()
-
-
-class Job:
-    """Topics and a group that no other test uses."""
-
-    def __init__(self, broker):
-        self.address, self.group = broker.address, f"job{next(_numbers)}"
-        self.input, self.second, self.output = (f"{self.group}-{each}" for each in ("in", "second", "out"))
-        self.state = f"{self.group}-streamcp-state"
-        self.flags = ["kafka", "--bootstrap", self.address, "--group", self.group]
-        self.flags += ["--input", self.input, "--output", self.output]
-
-    def given(self, events, partitions=None, **settings):
-        if partitions:
-            topics.create(self.address, partitions, self.input)
-        topics.produce(self.address, self.input, events, **settings)
-
-    def serve(self, inputs=None, **options):
-        return serve(self.address, inputs or self.input, self.output, self.group, until_end=True, **options)
-
-    def answers(self):
-        return topics.events_in(self.address, self.output)
-
-
-@pytest.fixture
-def job(broker):
-    return Job(broker)
-
-
-def rows(steps, series=3):
-    noise = np.random.default_rng(0).normal(size=(steps, series)).tolist()
-    return [
-        {"series": f"s{n}", "time": step, "forecast": 0, "actual": error}
-        for step, errors in enumerate(noise)
-        for n, error in enumerate(errors)
-    ]
-
-
-def test_output_is_that_of_an_undisturbed_run_after_each_kind_of_fault(broker):
-    expected, seen = chaos.run(broker, "chaos", ["kill", "join", "freeze", "kill_broker", "kill", "leave"], 1)
-    assert len(expected) == chaos.SERIES and seen == expected
 
 
 def test_a_file_is_fed_and_answered_by_the_commands(job, tmp_path):
@@ -87,17 +43,41 @@ def test_javas_console_tools_write_the_input_and_read_the_output(job):
     assert [(each["type"], each["series"]) for each in answers] == [("interval", "a"), ("outcome", "a")]
 
 
-def test_a_sasl_login_over_tls_works_and_no_secret_is_logged(job, broker, tmp_path, caplog, monkeypatch):
+def documented_rights(job):
+    resources = {
+        "Each input": ResourcePattern(ResourceType.TOPIC, job.input),
+        "The output": ResourcePattern(ResourceType.TOPIC, job.output),
+        "The dead letters": ResourcePattern(ResourceType.TOPIC, f"{job.output}-dead-letter"),
+        "The state topic": ResourcePattern(ResourceType.TOPIC, job.state),
+        "The group": ResourcePattern(ResourceType.GROUP, job.group),
+        "Transactional ids": ResourcePattern(ResourceType.TRANSACTIONAL_ID, job.state, Pattern.PREFIXED),
+    }
+    manual = (ROOT / "docs" / "kafka.md").read_text()
+    for name, resource in resources.items():
+        for right in re.search(rf"^\| {name}[^|]*\| ([\w, ]+) \|", manual, re.MULTILINE)[1].split(", "):
+            operation = ACLOperation[re.sub(r"\B([A-Z])", r"_\1", right).upper()]
+            yield ACL(f"User:{USER}", "*", operation, ACLPermissionType.ALLOW, resource)
+
+
+def test_a_login_over_tls_needs_only_the_documented_rights_and_no_secret_is_logged(
+    job, broker, tmp_path, caplog, monkeypatch
+):
     job.given(rows(5), 1)
     config = tmp_path / "client.properties"
     config.write_text(
         f"security.protocol=SASL_SSL\nsasl.mechanism=PLAIN\nssl.ca.location={broker.certificate}\n"
         f'sasl.jaas.config=PlainLoginModule required username="{USER}" password="{PASSWORD}";\n'
     )
-    job.address = broker.secure_address
+    with job.admin() as admin:
+        job.address = broker.secure_address
+        with pytest.raises(RuntimeError, match=f"{job.input}.*lacks a right"):
+            job.serve(client_config=config)
+        assert not admin.create_acls(list(documented_rights(job)))["failed"]
     with caplog.at_level(logging.DEBUG):
         assert job.serve(client_config=config)["outcome"] == 15
+    assert not [each for each in caplog.records if each.name == "streamcp" and each.levelname == "WARNING"]
     assert "sasl_plain_password" in caplog.text and PASSWORD not in caplog.text
+    monkeypatch.setenv("STREAMCP_KAFKA_BOOTSTRAP_TIMEOUT_MS", "2000")
     monkeypatch.setenv("STREAMCP_KAFKA_SASL_PLAIN_PASSWORD", "not-the-password")
     refused = streamcp(*job.flags, "--bootstrap", job.address, "--client-config", config)
     assert refused.returncode == 1 and "login" in refused.stderr.lower()
@@ -126,25 +106,6 @@ def test_unequal_partition_counts_and_missing_topics_are_refused(job):
     topics.create(job.address, 3, job.second)
     with pytest.raises(RuntimeError, match=f"{job.input} has 2.*{job.second} has 3"):
         job.serve([job.input, job.second])
-
-
-def test_bad_records_go_to_the_dead_letter_topic_and_stop_nothing(job):
-    topics.create(job.address, 1, job.input, **{"max.message.bytes": "3000000"})
-    bad = {
-        b"\xff\xfe{": "JSON",
-        b'{"forecast": "high"}': "number",
-        json.dumps({"forecast": 1, "note": "x" * 2_000_000}).encode(): "too large",
-    }
-    with closing(topics.producer(job.address, max_request_size=3_000_000)) as sender:
-        for value in [*bad, None, b'{"time": 1, "forecast": 1}']:
-            sender.send(job.input, value, b"a").get(30)
-    job.serve()
-    letters = topics.events_in(job.address, f"{job.output}-dead-letter")
-    assert [(e["topic"], e["partition"], e["offset"]) for e in letters] == [
-        (job.input, 0, n) for n in range(3)
-    ]
-    assert all(cause in letter["reason"] for cause, letter in zip(bad.values(), letters, strict=True))
-    assert [each["type"] for each in job.answers()] == ["interval"]
 
 
 def test_a_state_larger_than_a_record_is_restored_and_old_state_is_deleted(job):
@@ -243,21 +204,3 @@ def test_the_monitors_show_a_worker_and_the_whole_output_topic(job):
         wait_for(lambda: fetch(monitor.url + "api/overview")["total"]["rejected"] == 2, "the stray record")
         monitor.terminate()
         assert monitor.wait(30) == 0
-
-
-def test_a_fenced_producer_stays_fenced(job):
-    topics.create(job.address, 1, job.output)
-    old, new = (Clients(job.address).producer(transactional_id=job.group) for _ in range(2))
-    old.init_transactions()
-    old.begin_transaction()
-    old.send(job.output, b'"old"').get(30)
-    new.init_transactions()
-    with pytest.raises(KafkaError):
-        old.send(job.output, b'"late"').get(30)
-    with pytest.raises(KafkaError, match=r"(?i)error state|epoch"):
-        old.begin_transaction()
-    new.begin_transaction()
-    new.send(job.output, b'"new"')
-    new.commit_transaction()
-    close(old, new)
-    wait_for(lambda: job.answers() == ["new"], "the commit", 20)
