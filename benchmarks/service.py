@@ -90,7 +90,9 @@ def throughput(address, count=300_000):
         bare.append(steady_rate(address, f"bare{turn}"))
         one.append(served_rate(address, f"one{turn}", 1))
         two.append(served_rate(address, f"two{turn}", 2))
-    compare("records through a backlog", max(one), "a bare transactional loop", max(bare), "/s", at_least=0.7)
+    compare(
+        "records through a backlog", max(one), "a bare transactional loop", max(bare), "/s", at_least=0.85
+    )
     compare("the same with two workers", max(two), "with one", max(one), "/s")
 
 
