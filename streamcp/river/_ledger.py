@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable, Hashable
 from copy import copy
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from typing import Any, Generic
 
 import msgspec
@@ -45,7 +45,11 @@ def _is_id(key: Hashable) -> bool:
 
 def _at_time(candidates: list[Pending[T]], t: Any) -> list[Pending[T]]:
     """Those that were made for the time `t`, or all if none was."""
-    return candidates if t is None else [each for each in candidates if each.t == t] or candidates
+    if t is None:
+        return candidates
+    # From the newest, since predictions whose labels were lost pile up at the other end.
+    from_then = dropwhile(lambda each: each.t != t, reversed(candidates))
+    return list(takewhile(lambda each: each.t == t, from_then))[::-1] or candidates
 
 
 class Ledger(Generic[T]):
@@ -180,7 +184,8 @@ class Ledger(Generic[T]):
         found = self._likeness.choose(copy(x), expected, latest, error_at)
         is_fresh = found.labels_before == arrivals.labels
         # Over its first examples a scaler changes too fast for any likeness to show.
-        if not (self._likeness.holds or (is_fresh and 0 < arrivals.labels < RECENT)):
+        is_early = 0 < arrivals.labels < RECENT and not self._matched_by_key
+        if not (self._likeness.holds or (is_fresh and is_early)):
             arrivals.note_match(expected)
             return None, unmatched
         self._settle(found)
