@@ -11,6 +11,8 @@ from .accuracy import score_and_coverage
 from .measure import compare, fastest
 
 LAGS = 4
+WRAPPERS = ConformalRegressor, conf.RegressionJackknife
+FIRST_ROWS = 1000  # the dearest for us, while the calibrator grows and seeks a period
 
 
 def water_flow():
@@ -33,19 +35,21 @@ def bounds(wrapper, rows):
     return np.array(found).T
 
 
+def compare_times(name, rows, rounds):
+    runs = [partial(bounds, wrapper, rows) for wrapper in WRAPPERS]
+    ours, theirs = (each / len(rows) * 1e6 for each in fastest(*runs, rounds=rounds))
+    compare(f"{name}: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
+
+
 def main():
     examples = {"WaterFlow": water_flow()}
     examples |= {data.__name__: numeric(data()) for data in (datasets.TrumpApproval, datasets.SP500Stocks)}
     for name, rows in examples.items():
-        runs = [partial(bounds, wrapper, rows) for wrapper in (ConformalRegressor, conf.RegressionJackknife)]
-        ours, theirs = (each / len(rows) * 1e6 for each in fastest(*runs, rounds=25))
-        compare(f"{name}: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
-        ours, theirs = (score_and_coverage(run(), np.array([y for _, y in rows]))[0] for run in runs)
+        compare_times(f"{name}, first {FIRST_ROWS:,} rows", rows[:FIRST_ROWS], rounds=25)
+        labels = np.array([y for _, y in rows])
+        ours, theirs = (score_and_coverage(bounds(wrapper, rows), labels)[0] for wrapper in WRAPPERS)
         compare(f"{name}: interval score", ours, "river's wrapper", theirs, "", at_most=1)
-    rows = 30 * examples["SP500Stocks"]
-    runs = [partial(bounds, wrapper, rows) for wrapper in (ConformalRegressor, conf.RegressionJackknife)]
-    ours, theirs = (each / len(rows) * 1e6 for each in fastest(*runs))
-    compare("SP500Stocks 30 times over: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
+    compare_times("SP500Stocks 30 times over", 30 * examples["SP500Stocks"], rounds=7)
 
 
 if __name__ == "__main__":

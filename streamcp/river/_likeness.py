@@ -16,7 +16,7 @@ from ._arrivals import RECENT, Pending, T
 ErrorAt: TypeAlias = Callable[[Any], float]
 
 _KEPT = 1 - 1 / RECENT
-_CLOSE = 0.25  # a gap of this share of the error widens an interval by 3%, should the match be wrong
+_CLOSE = 0.25  # if the matches are wrong all the same, gaps this small widen the intervals by about 5%
 
 
 class Likeness:

@@ -1,11 +1,14 @@
 """A label finds its prediction. The reference is the same stream with ids, which need no guessing."""
 
 import pickle
+import warnings
 from math import nan
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from river import conf, linear_model
 from river_streams import LastLabel, LastValue, calls, coverage, drifting, run, scaled, width
 
@@ -125,6 +128,28 @@ def test_a_bad_label_leaves_its_prediction_waiting():
         with pytest.raises(ValueError, match="y must be"):
             model.learn_one({}, label, id=1)
     assert model.n_pending == 1 and model.regressor.last == 0
+
+
+CALL = st.tuples(
+    st.sampled_from(["point", "interval", "label", "missing"]),
+    st.integers(0, 2),  # the feature
+    st.sampled_from([{}, {}, {}, {"id": 0}, {"id": 1}, {"t": 0}, {"t": 1}]),
+    st.sampled_from([1, 1, 2, 25]),  # how many times
+)
+
+
+@given(st.lists(CALL, max_size=40), st.sampled_from([1, 5, 1000]))
+def test_any_order_of_calls_scores_each_label_once_in_bounded_memory(order, limit):
+    warnings.filterwarnings("ignore", ".*id=")
+    model, labels = ConformalRegressor(LastValue(), method="split", max_pending=limit), 0
+    for kind, feature, named, times in order:
+        for _ in range(times):
+            if kind in ("point", "interval"):
+                model.predict_one({"a": feature}, kind == "interval", **named)
+            else:
+                labels += kind == "label"
+                model.learn_one({"a": feature}, labels if kind == "label" else None, **named)
+        assert model.calibrator.n_scored == labels and 0 <= model.n_pending <= limit
 
 
 def with_peaks(count=2400):
