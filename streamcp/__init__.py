@@ -3,6 +3,7 @@
 from . import bounds, unified
 from ._bag.score_bag import ScoreBag
 from ._calibration.alarm import DriftAlarm
+from ._calibration.distribution import Distribution
 from ._calibration.interval import Interval
 from ._full.full import FullCP
 from ._full.sets import PredictionSet
@@ -23,6 +24,7 @@ __all__ = [
     "RLCP",
     "WCP",
     "AdaptiveCP",
+    "Distribution",
     "DriftAlarm",
     "DriftWCP",
     "FullCP",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import secrets
+import sys
+import warnings
 from datetime import UTC, date, datetime, timedelta
 from math import isfinite, isnan, nan
 from numbers import Integral
@@ -23,6 +25,14 @@ _EPOCH = datetime(1970, 1, 1)
 _SECOND = np.timedelta64(1, "s")
 
 
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("streamcp."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)
+
+
 def number(name: str, value: Any) -> float:
     try:
         if not isinstance(value, str | bytes):
@@ -38,9 +48,19 @@ def finite(name: str, value: Any) -> float:
     return result
 
 
+def number_or_missing(name: str, value: Any) -> float:
+    """None, and pandas' NA, come back as NaN."""
+    return nan if value is None or type(value).__name__ == "NAType" else number(name, value)
+
+
 def finite_or_missing(name: str, value: Any) -> float:
-    """None or NaN comes back as NaN."""
-    return nan if value is None or isnan(number(name, value)) else finite(name, value)
+    return nan if isnan(number_or_missing(name, value)) else finite(name, value)
+
+
+def scale(value: Any) -> float:
+    if (result := finite("scale", value)) < 0:
+        raise ValueError(f"scale must be 0 or more, not {result}")
+    return result
 
 
 def positive(name: str, value: Any) -> float:
@@ -90,6 +110,8 @@ def probability(name: str, value: Any, *, is_level: bool = False) -> float:
 
 def seconds(t: Any) -> float:
     """A time as a number. A date without a zone is taken as UTC, whatever the machine's zone."""
+    if hasattr(t, "start_time"):  # pandas' Period
+        t = t.start_time
     if isinstance(t, datetime):
         t = (t - (_EPOCH if t.tzinfo is None else _EPOCH.replace(tzinfo=UTC))).total_seconds()
     elif isinstance(t, date):

@@ -2,10 +2,21 @@
 
 import json
 import pickle
+import statistics
 
 import pytest
 
 import states
+
+# These hold a format 1 AdaptiveCP, whose model has changed. methods/test_adaptive_format_1.py looks closer.
+MIGRATED = {"adaptive", "run", "run-model", "snapshot", "journal", "river-pickle"}
+
+
+def assert_goes_on_nearly(ours, then):
+    """The same events, in which only bounds and what follows from them may differ, and mostly by little."""
+    changed = [(new, old) for new, old in zip(ours, then, strict=True) if new != old and old == old]
+    assert all(type(new) is type(old) and type(old) in (float, bool) for new, old in changed)
+    assert statistics.median(abs(new / old - 1) for new, old in changed if type(old) is float and old) < 0.1
 
 
 @pytest.mark.parametrize("version", sorted(int(each.name[7:]) for each in states.SAMPLES.iterdir()))
@@ -19,5 +30,8 @@ def test_every_sample_of_a_format_goes_on_as_it_did(version):
             ours = states.use_river(pickle.loads(blobs[name]), range(120, 160))
         else:
             ours = states.go_on(name, blobs)
+        if version == 1 and name in MIGRATED:
+            assert_goes_on_nearly(states.leaves(ours), said)
+            continue
         then = [pytest.approx(each, nan_ok=True) if type(each) is float else each for each in said]
         assert states.leaves(ours) == then, name

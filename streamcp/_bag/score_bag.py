@@ -9,11 +9,12 @@ import msgspec
 
 from .. import _checks as checks
 from .._kernels import bag as kernels
-from .._state.saving import Saveable
+from .._kernels.tree import TOTAL
+from .._state.locking import Lockable, locked
 from . import storage
 
 
-class ScoreBag(Saveable):
+class ScoreBag(Lockable):
     """The last `window` scores with their weights, sorted for weighted quantiles.
 
     `p_value(s) > alpha` exactly when `s <= threshold(alpha)`.
@@ -36,6 +37,7 @@ class ScoreBag(Saveable):
         return int(self._array[kernels.WINDOW])
 
     @property
+    @locked
     def effective_sample_size(self) -> float:
         """(sum of weights)² / (sum of squared weights). O(n)."""
         return storage.effective_size(storage.weights_in_tree_order(self._array))
@@ -46,17 +48,22 @@ class ScoreBag(Saveable):
     def __repr__(self) -> str:
         return f"ScoreBag(window={self.window})"
 
+    @locked
     def add(self, score: float, weight: float = 1.0) -> None:
         """Add a score, and evict the oldest if the bag is full. O(log n)."""
         score, weight = checks.finite("score", score), checks.weight("weight", weight)
         while not kernels.try_add.call(self._array, score, weight):
             self._array = storage.grown(self._array)
 
+    @locked
     def threshold(self, alpha: float, test_weight: float = 1.0) -> float:
         """The least score s with (test weight + weight above s) <= alpha * total, or infinity. O(log n)."""
         alpha, test_weight = checks.probability("alpha", alpha), checks.weight("test_weight", test_weight)
-        return kernels.upper_threshold.call(self._array, alpha, test_weight)
+        return kernels.threshold_from.call(
+            self._array, alpha, test_weight, test_weight + self._array[TOTAL], True
+        )
 
+    @locked
     def p_value(self, score: float, test_weight: float = 1.0) -> float:
         """(test weight + weight of scores >= `score`) / total. O(log n)."""
         if isnan(score := checks.number("score", score)):

@@ -11,10 +11,11 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels import chance, martingale
 from .._kernels.martingale import NEEDS_ROOM, NOTHING, SCORES, SIZE, THRESHOLD, WINDOW
-from .._state.saving import Saveable, pack, require, unpack
+from .._state.locking import Lockable, locked
+from .._state.saving import pack, require, unpack
 
 
-class DriftAlarm(Saveable):
+class DriftAlarm(Lockable):
     """Bets against the scores being alike, and sounds when it has won too much. Then it starts afresh.
 
     On independent scores from one distribution, ties included, the expected number of scores between
@@ -63,6 +64,7 @@ class DriftAlarm(Saveable):
         """Whether the last update sounded the alarm."""
         return self._verdict != NOTHING
 
+    @locked
     def update(self, score: float) -> None:
         if not (type(score) is float and -inf < score < inf):
             score = checks.finite("score", score)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from .. import _checks as checks
 from .._kernels.jit import Floats
 from .._kernels.loop import Columns
+from .features import rows_of
 
 T = TypeVar("T")
 
@@ -27,14 +29,28 @@ class Batch:
         self.scales = self._column("scale", 1.0 if scale is None else scale, repeat=True)
         self.times = self._column("t", np.nan if t is None else _times(t), repeat=t is None)
         self.weights = self._column("weight", 1.0, repeat=True)
-        self._x = x
-        for edge in (self.lows, self.highs):
-            _require(np.isfinite(edge), edge, "forecast must be finite")
+        self.first_t = next(iter(t), None) if t is not None else None
+        self._x, self.blank_rows = x, np.empty(0, np.int64)
+        if not (np.isfinite(self.lows).all() and (self.highs is self.lows or np.isfinite(self.highs).all())):
+            self._fill_blanks()
         _require(~np.isinf(self.actuals), self.actuals, "actual must be finite")
         if scale is not None:
-            _require(np.isfinite(self.scales) & (self.scales > 0), self.scales, "scale must be above 0")
+            _require(np.isfinite(self.scales) & (self.scales >= 0), self.scales, "scale must be 0 or more")
         if t is not None:
             _require(np.isfinite(self.times), self.times, "t must be finite")
+
+    def _fill_blanks(self) -> None:
+        """A row with no forecast is a step whose actual is missing. The last forecast stands in for it."""
+        for edge in (self.lows, self.highs):
+            _require(~np.isinf(edge), edge, "forecast must be finite")
+        is_blank = np.isnan(self.lows)
+        source = np.maximum.accumulate(np.where(is_blank, is_blank.argmin(), np.arange(self.rows)))
+        self.lows, self.highs = np.nan_to_num(self.lows[source]), np.nan_to_num(self.highs[source])
+        self.actuals, self.scales = (
+            np.where(is_blank, np.nan, self.actuals),
+            np.where(is_blank, 1, self.scales),
+        )
+        self.blank_rows = np.flatnonzero(is_blank)
 
     def columns(self) -> Columns:
         return self.lows, self.highs, self.scales, self.times, self.weights, self.actuals
@@ -43,7 +59,7 @@ class Batch:
         """`x`, row by row. A data frame's rows come as dicts."""
         if self._x is None:
             return [None] * self.rows
-        rows = self._x.to_dict("records") if hasattr(self._x, "columns") else list(self._x)
+        rows = rows_of(self._x)
         if len(rows) != self.rows:
             raise ValueError(f"x has {len(rows)} rows, and forecasts has {self.rows}")
         return rows
@@ -67,6 +83,8 @@ def _numbers(name: str, values: Any) -> Floats:
     try:
         return np.require(values, np.float64, ("ALIGNED", "ENSUREARRAY"))
     except (TypeError, ValueError, OverflowError) as error:
+        with suppress(TypeError, ValueError):  # pandas' NA, among objects
+            return np.array([checks.number_or_missing(name, each) for each in values], np.float64)
         raise ValueError(f"{name} must hold numbers: {error}") from None
 
 

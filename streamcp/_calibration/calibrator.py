@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from math import ceil, inf, isnan, nan
+from math import ceil, inf, isfinite, isnan, nan
 from typing import Any, ClassVar, Self, TypeAlias, cast
+from weakref import WeakSet
 
 import msgspec
 import numpy as np
@@ -14,18 +15,20 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._bag import storage
 from .._kernels import bag as bags
-from .._kernels import layout, weighted
+from .._kernels import layout, weighted, weights
 from .._kernels.jit import Floats
 from .._kernels.layout import NEVER
 from .._kernels.loop import Kernels
 from .._kernels.weights import RESCALE_AT
-from .._state.saving import Saveable, pack, require, unpack
+from .._state.locking import Lockable, locked
+from .._state.saving import pack, require, unpack
 from .batch import Batch
+from .distribution import Distribution, Ruler
+from .forecasts import Forecast, edges
 from .interval import Interval
 from .options import SCORES, Alpha, Options, require_enough_weight
 
 Features: TypeAlias = Mapping[Any, Any] | Sequence[float] | Floats
-Forecast: TypeAlias = float | tuple[float, float]
 JUDGE_AND_LEARN = layout.JUDGE | layout.LEARN
 
 
@@ -37,10 +40,19 @@ class SavedCalibrator(msgspec.Struct):
     extra: msgspec.Raw
 
 
-class Calibrator(Saveable):
-    """Turns forecasts into intervals, and learns from their actuals. Use it from one thread at a time."""
+class Calibrator(Lockable):
+    """Turns forecasts into intervals, and learns from their actuals. Threads may share one."""
 
-    __slots__ = ("_array", "_options", "_predict", "_receipt", "_update")
+    __slots__ = (
+        "_array",
+        "_borrowers",
+        "_levels",
+        "_options",
+        "_predict",
+        "_prepares",
+        "_receipt",
+        "_update",
+    )
     _kernels: ClassVar[Kernels] = weighted.KERNELS
     _own_settings: ClassVar[tuple[str, ...]] = ("window",)
     _uses_features: ClassVar[bool] = False
@@ -61,7 +73,8 @@ class Calibrator(Saveable):
         head[layout.DECAY], head[layout.NORMALIZE] = decay, True
         head[layout.RECEIPT_SIZE], head[layout.MODEL] = receipt_size, model_at
         head[layout.ALPHAS : layout.ALPHAS + levels] = options.alphas
-        self._options = options
+        self._options, self._levels, self._prepares = options, options.levels, self._uses_features
+        self._borrowers: WeakSet[Distribution] | None = None
         self._predict, self._update = self._kernels.predict.call, self._kernels.update.call
         self._assemble(head, storage.empty(window))
 
@@ -76,22 +89,44 @@ class Calibrator(Saveable):
         """The interval around `forecast`: a number, or a (lower, upper) pair of quantiles.
 
         `x` holds the features and `t` the time that the forecast is for; a method that has no use for
-        them ignores them. With `scale`, the error is measured in that unit.
+        them ignores them. With `scale`, the error is measured in that unit. A scale of 0 says that the
+        forecast is certain: the interval is the forecast itself, and nothing is learnt from it.
         """
-        if type(forecast) is float and -inf < forecast < inf:
+        if type(forecast) is float and isfinite(forecast):
             low = high = forecast
         else:
-            low, high = _edges(forecast)
+            low, high = edges(forecast)
             forecast = low if low == high else low / 2 + high / 2
-        time = nan if t is None else t if type(t) is float and -inf < t < inf else checks.seconds(t)
-        unit = 1.0 if scale is None else checks.positive("scale", scale)
-        levels = self._options.levels
-        if self._uses_features:
-            weight, features = self._weigh(x)
-            lower, upper = self._predict(self._array, low, high, unit, time, weight)
-            return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes() + features)
-        lower, upper = self._predict(self._array, low, high, unit, time, 1.0)
-        return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes())
+        time = nan if t is None else t if type(t) is float and isfinite(t) else checks.seconds(t)
+        unit = 1.0 if scale is None else checks.scale(scale)
+        lock, run, levels = self._lock, self._predict, self._levels
+        lock.acquire()  # half the cost of `with`
+        try:
+            if self._prepares:
+                weight, features = self._prepare(x, time, t)
+                lower, upper = run(self._array, low, high, unit, time, weight)
+                return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes() + features)
+            lower, upper = run(self._array, low, high, unit, time, 1.0)
+            return Interval(lower, upper, levels[0], forecast, levels, self._receipt.tobytes())
+        finally:
+            lock.release()
+
+    @locked
+    def distribution(
+        self,
+        forecast: Forecast,
+        x: Features | None = None,
+        t: checks.Time | None = None,
+        *,
+        scale: float | None = None,
+    ) -> Distribution:
+        """Quantiles and chances for the actual. It stands for a call of `predict`, and holds the interval."""
+        interval = self.predict(forecast, x, t, scale=scale)
+        receipt = np.frombuffer(self._receipt)
+        weighed = weights.test_and_total.call(self._array, receipt[layout.WEIGHT], receipt[layout.TIME])
+        distribution = Distribution(interval, self._options, self._ruler(receipt), self._bag, *weighed)
+        self._lend_bag(distribution)
+        return distribution
 
     def update(self, interval: Interval, actual: float | None) -> float:
         """Learn from the actual of an interval issued at any time before. Give each interval once.
@@ -99,8 +134,23 @@ class Calibrator(Saveable):
         Returns the actual's conformal p-value among the scores known now. An actual of None or NaN is
         counted as missing, and gives NaN.
         """
-        return self._settle(interval, actual, JUDGE_AND_LEARN)
+        # The usual case is spelt out here, since the calls that it saves pay for the lock.
+        lock, run = self._lock, self._update
+        lock.acquire()
+        try:
+            if type(actual) is float and self._borrowers is None:
+                try:
+                    self._receipt[:] = interval._receipt
+                except (AttributeError, ValueError):
+                    self._take(interval)
+                p_value = run(self._array, actual, JUDGE_AND_LEARN)
+                if not p_value < 0:
+                    return p_value
+            return self._settle(interval, actual, JUDGE_AND_LEARN)
+        finally:
+            lock.release()
 
+    @locked
     def replay(
         self,
         forecasts: ArrayLike,
@@ -114,23 +164,28 @@ class Calibrator(Saveable):
         """Predict and update over whole arrays, and return the lower and the upper bounds.
 
         Row i's actual is given just before row i + `delay` is predicted, and the last ones at the end.
-        With a sequence of alphas, the bounds have a column for each. An error leaves the state as it was.
+        With a sequence of alphas, the bounds have a column for each. A row whose forecast is NaN gets NaN
+        bounds, and its actual counts as missing. An error leaves the state as it was.
         """
         batch = Batch(forecasts, actuals, delay, x, t, scale)
         bounds = np.empty((2 * len(self._options.alphas), batch.rows))
+        self._reclaim_bag()
         before = self._checkpoint()
         try:
             self._replay(batch, bounds)
         except BaseException:
             self._roll_back(before)
             raise
+        bounds[:, batch.blank_rows] = nan
         if isinstance(self.alpha, tuple):
             return bounds[0::2].T, bounds[1::2].T
         return bounds[0], bounds[1]
 
+    @locked
     def forget(self, keep: int | None = None) -> None:
         """Drop all but the newest `keep` scores, as after a known change. By default, keep 3 / alpha."""
         keep = ceil(3 / self._options.smallest_tail) if keep is None else keep and checks.count("keep", keep)
+        self._reclaim_bag()
         bags.keep_newest.call(self._bag, keep)
 
     @property
@@ -138,6 +193,7 @@ class Calibrator(Saveable):
         return self._options.alpha
 
     @property
+    @locked
     def window(self) -> int:
         return int(self._bag[bags.WINDOW])
 
@@ -156,6 +212,7 @@ class Calibrator(Saveable):
         return int(self._array[layout.MISSING])
 
     @property
+    @locked
     def effective_sample_size(self) -> float:
         """(sum of weights)² / (sum of squared weights), over the bag. O(n)."""
         return storage.effective_size(storage.weights_in_tree_order(self._bag))
@@ -168,10 +225,33 @@ class Calibrator(Saveable):
         """The test point's weight, and what its receipt must keep of `x`."""
         raise NotImplementedError
 
+    @property
+    def _span_is_duration(self) -> bool:
+        """Whether it has a `period` or a `half_life` that was given as text or as a timedelta."""
+        return False
+
+    def _prepare(self, x: Features | None, time: float, t: object) -> tuple[float, bytes]:
+        """Called before each prediction while `_prepares`. It returns what `_weigh` does."""
+        return self._weigh(x)
+
+    def _ruler(self, receipt: Floats) -> Ruler:
+        low, high, scale = receipt[[layout.LOW, layout.HIGH, layout.SCALE]].tolist()
+        return Ruler(low, high, scale, scale)
+
+    def _lend_bag(self, borrower: Distribution) -> None:
+        self._borrowers = self._borrowers or WeakSet()
+        self._borrowers.add(borrower)
+
+    def _reclaim_bag(self) -> None:
+        """Before the bag changes, leave it to any distribution still in use, and go on with a copy."""
+        if self._borrowers:
+            self._assemble(self._head, self._bag)
+        self._borrowers = None
+
     def _take(self, interval: Interval) -> None:
         """Put an interval's receipt where the kernels read it."""
         try:
-            self._receipt[:] = interval._receipt
+            self._receipt[:] = self._upgraded(interval)._receipt
         except (AttributeError, ValueError):
             raise self._not_ours(interval) from None
 
@@ -179,8 +259,10 @@ class Calibrator(Saveable):
         return ValueError(f"update needs an interval that this calibrator issued, not {interval!r:.90}")
 
     def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
+        """The caller holds the lock, or the calibrator is its own."""
         if type(actual) is not float:
-            actual = nan if actual is None else checks.number("actual", actual)
+            actual = checks.number_or_missing("actual", actual)
+        self._reclaim_bag()
         self._take(interval)
         p_value = self._update(self._array, actual, tasks)
         if p_value >= 0 or isnan(p_value):
@@ -200,6 +282,7 @@ class Calibrator(Saveable):
             self._upkeep()
             step = stop
 
+    @locked
     def _correct(self, interval: Interval, first: float, corrected: float, learnt_as: int) -> float:
         """Replace the actual `first`, which was learnt when `n_scored` went from `learnt_as` to one more.
 
@@ -207,6 +290,8 @@ class Calibrator(Saveable):
         """
         first, corrected = checks.finite("actual", first), checks.finite("actual", corrected)
         p_value = self._settle(interval, corrected, layout.JUDGE)
+        if not interval._scale:
+            return p_value
         place = learnt_as - self.n_scored + int(self._bag[bags.SIZE])
         if 0 <= learnt_as < self.n_scored and place >= 0:
             self._replace_score(place, self._score_of(interval, corrected))
@@ -229,6 +314,7 @@ class Calibrator(Saveable):
     def _recount(self, interval: Interval, first: float, corrected: float) -> None:
         """Mend any count of misses that the method keeps."""
 
+    @locked
     def _with_alpha(self, alpha: Alpha, **settings: Any) -> Self:
         """A copy at other levels, with the same scores and model. `settings` replaces others too."""
         settings = self._settings() | {"alpha": alpha} | settings
@@ -236,7 +322,8 @@ class Calibrator(Saveable):
         source = copy(self)
         bags.keep_newest.call(source._bag, blank.window)
         saved = cast(SavedCalibrator, source._save())
-        saved.settings, saved.model = blank._settings(), pack(self._model_at(blank._options.alphas))
+        saved.settings = cast(SavedCalibrator, blank._save()).settings
+        saved.model = pack(self._model_at(blank._options.alphas))
         return self._load(msgspec.Raw(msgspec.msgpack.encode(saved)), **self._functions())
 
     def _model_at(self, alphas: tuple[float, ...]) -> Floats:
@@ -313,18 +400,19 @@ class Calibrator(Saveable):
     def _load_extra(self, extra: msgspec.Raw) -> None:
         pass
 
-    def _check_model(self, model: Floats) -> None:
+    def _checked_model(self, model: Floats, learnt: Floats, extra: msgspec.Raw) -> Floats:
+        """A saved model, in today's format."""
         require(len(model) == len(self._model), "its model has the wrong size")
+        return model
 
     def _check_receipt(self, interval: Interval) -> None:
         """For intervals that come out of saved state."""
-        require(len(interval._receipt) == len(self._receipt), "a receipt has the wrong size")
+        require(len(self._upgraded(interval)._receipt) == len(self._receipt), "a receipt has the wrong size")
 
     def _save(self) -> object:
         learnt, extra = self._array[: layout.LEARNT], msgspec.Raw(msgspec.msgpack.encode(self._save_extra()))
-        return SavedCalibrator(
-            self._settings(), pack(learnt), pack(self._model), storage.save(self._bag), extra
-        )
+        settings = {k: float(v) if isinstance(v, float) else v for k, v in self._settings().items()}
+        return SavedCalibrator(settings, pack(learnt), pack(self._model), storage.save(self._bag), extra)
 
     @classmethod
     def _load(cls, body: msgspec.Raw, **functions: Any) -> Self:
@@ -334,19 +422,10 @@ class Calibrator(Saveable):
         counts = learnt[[layout.STEP, layout.SCORED, layout.MISSING, layout.STALE, layout.UPKEEP_AT]]
         require(((counts >= 0) & (counts <= NEVER)).all() and counts[1] < NEVER, "a count is out of range")
         require(0 < learnt[layout.UNIT] <= RESCALE_AT, "its unit of weight is out of range")
-        calibrator._check_model(model)
+        model = calibrator._checked_model(model, learnt, saved.extra)
         settings = calibrator._array[layout.LEARNT : int(calibrator._array[layout.MODEL])]
         calibrator._assemble(
             np.concatenate((learnt, settings, model)), storage.load(saved.bag, calibrator.window)
         )
         calibrator._load_extra(saved.extra)
         return calibrator
-
-
-def _edges(forecast: Any) -> tuple[float, float]:
-    """A point or a pair as its two edges. Crossed quantiles are put in order."""
-    if isinstance(forecast, tuple | list | np.ndarray) and np.shape(forecast) == (2,):
-        first, second = (checks.finite("forecast", edge) for edge in forecast)
-        return min(first, second), max(first, second)
-    point = checks.finite("forecast", forecast)
-    return point, point

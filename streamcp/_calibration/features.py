@@ -74,6 +74,10 @@ _POSITIONS = [str(position) for position in range(MAX_COLUMNS)]
 
 
 def _named(x: Any) -> Iterable[tuple[Any, Any]]:
+    if type(x) is not dict and hasattr(x, "columns"):
+        if len(x) != 1:
+            raise ValueError(f"x must be one row of features, not a table of {len(x)}")
+        (x,) = rows_of(x)
     if type(x) is dict or isinstance(x, Mapping) or hasattr(x, "items"):
         pairs: Iterable[tuple[Any, Any]] = x.items()
         return pairs
@@ -152,3 +156,11 @@ class Rows:
         require_vectors(values)
         rows.count, rows.array = saved.count, values.reshape(min(saved.count, window), saved.width)
         return rows
+
+
+def rows_of(table: Any) -> list[Any]:
+    """A polars, pyarrow or pandas table's rows as dicts, and anything else's as they are."""
+    for name in ("to_dicts", "to_pylist"):
+        if hasattr(table, name):
+            return list(getattr(table, name)())
+    return list(table.to_dict("records") if hasattr(table, "columns") else table)

@@ -16,7 +16,8 @@ from .._calibration.features import MAX_COLUMNS, Columns, Rows, SavedRows
 from .._calibration.options import require_enough_weight
 from .._kernels.jit import Floats, Integers
 from .._methods.wcp import LARGEST_RATIO
-from .._state.saving import Saveable, StateError, require
+from .._state.locking import Lockable, locked
+from .._state.saving import StateError, require
 from . import linear
 from .refit import Algorithm, Refit
 from .sets import PredictionSet
@@ -34,7 +35,7 @@ class _Saved(msgspec.Struct):
     source: tuple[int, int]
 
 
-class FullCP(Saveable):
+class FullCP(Lockable):
     """Fits a model and calibrates it on the same window, by refitting it with the test point included.
 
     Coverage is at least 1 - alpha for exchangeable points. With `decay` it has NexCP's guarantee, and with
@@ -92,6 +93,7 @@ class FullCP(Saveable):
         self.seed = None if seed is None else self._source[0]
         self._columns, self._features, self._targets = Columns(), Rows(self.window), Rows(self.window)
 
+    @locked
     def predict(self, x: Features, candidates: ArrayLike | None = None) -> PredictionSet:
         """The set for these features, of which a missing one counts as 0. O(n d² + n log n) for ridge."""
         if (candidates is None) != (self.algorithm is None):
@@ -112,6 +114,7 @@ class FullCP(Saveable):
             intervals, p_value = spans.above(self.alpha), spans.p_value
         return PredictionSet(intervals, checks.decimal(1 - self.alpha), p_value, vector, ratio)
 
+    @locked
     def update(self, issued: PredictionSet, actual: float | None) -> float:
         """Learn the actual of an earlier set, and return its p-value in that set. None or NaN is missing."""
         if not isinstance(issued, PredictionSet) or len(issued._features) > len(self._columns.blank):
@@ -122,6 +125,7 @@ class FullCP(Saveable):
         self._store(issued._features, y, issued._ratio)
         return p_value
 
+    @locked
     def learn(self, x: Features, actual: float | None) -> None:
         """Add a point for which no set was issued."""
         if not isnan(y := _target(actual)):
@@ -189,6 +193,6 @@ class FullCP(Saveable):
 
 
 def _target(actual: float | None) -> float:
-    if abs(y := nan if actual is None else checks.number("actual", actual)) > checks.LARGEST:
+    if abs(y := checks.number_or_missing("actual", actual)) > checks.LARGEST:
         raise ValueError(f"actual must be finite and within ±{checks.LARGEST:g}, not {y}")
     return y

@@ -126,14 +126,19 @@ def replace_weights(array: Floats, in_tree_order: Floats) -> None:
 
 
 @entry("f8(f8[::1], f8, f8)")
-def upper_threshold(array: Floats, alpha: float, test_weight: float) -> float:
-    bag = pointer_to(array)
-    return threshold(bag, alpha, test_weight, test_weight + bag[TOTAL], YES)
-
-
-@entry("f8(f8[::1], f8, f8)")
 def p_value(array: Floats, score: float, test_weight: float) -> float:
     bag = pointer_to(array)
     if bag[TOTAL] == 0:
         return 1.0
     return share(test_weight + tree.weight_at_least(bag, score), test_weight + bag[TOTAL])
+
+
+@entry("f8(f8[::1], f8, f8, f8, b1)")
+def threshold_from(array: Floats, alpha: float, test_weight: float, total: float, from_top: bool) -> float:
+    return threshold(pointer_to(array), alpha, test_weight, total, from_top)
+
+
+@entry("f8(f8[::1], f8)")
+def weight_from(array: Floats, score: float) -> float:
+    """The weight of the scores that are at least this one."""
+    return tree.weight_at_least(pointer_to(array), score)

@@ -1,208 +1,199 @@
-"""What AdaptiveCP expects of the next error: its size (the scale) and its centre (the shift).
+"""What AdaptiveCP expects of the next error: a lean, and a half-width on each side of it.
 
-Each is a linear regression on eight features, all relative to the errors' own size, so units do not matter.
+The lean is a robust regression of the error on its biases and the forecast's distances. Each half-width is a
+quantile regression on its sizes and how long those distances are, kept as their mean plus or minus a skew.
 A receipt keeps its features, and today's coefficients are judged on them, so late actuals cause no overshoot.
 """
 
 from __future__ import annotations
 
-from math import floor
+from math import sqrt
 
-from . import regression
+from . import error_features as features
+from . import model_layout as m
+from . import outliers, regression, seasons
+from .arithmetic import LARGEST, clamp, follow
 from .jit import Pointer, inlined, kernel
-from .layout import NEVER
-from .periods import find_period
-from .vectors import SHORT, at, copy, dot, rarely_run
+from .regression import long_add, long_dot
+from .vectors import (
+    LONG,
+    SHORT,
+    at,
+    copy,
+    divide,
+    new_long_vector,
+    new_vector,
+    rarely_run,
+    scale_within,
+    widen,
+)
 
-# The model. This order is part of the saved format.
-PERIOD, BINS, BY_COUNT, HEARD, LISTENING, READY, SEEN, NONZERO, DELAY, GAIN = range(10)
-SLOW, MEDIUM, FAST, LAST_ERROR, PREVIOUS_ERROR, FAST_BIAS, SLOW_BIAS = range(10, 17)
-LAST_ACTUAL, RECENT_ACTUAL, FORECAST_MEAN, FORECAST_SPREAD = range(17, 21)
-HEAD = 21
-# The rest exists once READY, which keeps a young series small. A cell is a count and a mean size.
-CELLS = 12
-SCALE_FIT = HEAD
-SHIFT_FIT = SCALE_FIT + regression.SIZE
-BY_FORECAST = SHIFT_FIT + regression.SIZE
-BY_SEASON = BY_FORECAST + 2 * CELLS
-BY_PHASE = BY_SEASON + 2 * CELLS  # BINS of these, and then LISTENING pairs of a time and an actual
-COUNT, SIZE, LATEST_SIZE, BIAS = range(4)
-BIN = 4
-
-# A receipt's notes.
-ISSUED_AT, BASE, OWN_SCALE, PROPOSED, SHIFT, FORECAST_CELL, SCALE_X = range(7)
-SHIFT_X = SCALE_X + SHORT
-NOTES = SHIFT_X + SHORT
-
-# The scale aims at the size that this share of errors exceed, whatever the level.
+GROWN_AT = 26  # scores. Regressions gain nothing on fewer, and most short series never pay for them.
+# The half-widths aim at the size that this share of errors exceed, half on each side, whatever the level.
 EXCEEDED = 0.1
-FIRST_SCALE = (1.0, 0.2, 0.6, 0.0, 0.3, 0.8, 0.2, 0.0)
-_INVERSE_DENSITY = 3.0  # of error / scale at 1: 3.0 for normal errors and 4.3 for exponential ones
-_LEAST_GAIN = 0.01
-MOST_BINS = 336  # the half hours of a week
-# The period is sought in ever longer stretches of actuals, and again after each rest.
-_FIRST_STRETCH, _LONGEST_STRETCH, _REST = 64, 1024, 8192
+# The half-width's coefficients at first, in the order of the sizes. For normal errors it is 2.06 mean sizes.
+FIRST_WIDTH = (1.15, 0.2, 0.55, 0.0, 0.3, 2.1, 0.0, 0.3)
+# For the half-widths, two signed features take the places of the two distances that say least about size.
+# They let the skew follow the lean, and a limit that the series is near.
+SIGNED_LEAN, SIGNED_LEVEL = SHORT + features.FROM_LAST_ACTUAL, SHORT + features.FROM_LONG_BIN_PATTERN
+
+_INVERSE_DENSITY = 3.0  # of |error| / half-width at 1: 3.0 for normal errors and 4.3 for exponential ones
+_SKEW_PACE = 0.6  # skew is learnt more slowly than width, since most errors have little
+_LEAN_VARIANCE = 0.25  # of an error, in squared half-widths: 0.37 for normal errors, and less for peaked ones
+# The lean is used in full if it has lately saved this share of the base size, and not at all at this loss.
+FULL_GAIN, _NO_GAIN, _GAIN_RATE, _MOST_GAIN = 0.05, -0.1, 0.003, 5.0
+# A distance is measured against its usual length. Further out than so many, the regressions do not extend.
+_FURTHEST, _USUAL_RATE, _MOST_UNUSUAL = 5.0, 0.002, 20.0
+_LEAST_WIDTH, _MOST_WIDTH = 0.05, 1e4  # base sizes
+_LEAST_STEP = 6.0  # least widths. Steps are in proportion to the width, and must not stall at its least.
 
 
 @inlined
-def clamp(value: float, least: float, most: float) -> float:
-    """NaN becomes `least`."""
-    return (value if value < most else most) if value > least else least
+def _least_width(model: Pointer) -> float:
+    return _LEAST_WIDTH * clamp(model[m.MEDIUM_SIZE] / model[m.BASE_SIZE], 1e-3, 1.0)
 
 
 @inlined
-def _follow(mean: Pointer, index: int, value: float, rate: float) -> None:
-    mean[index] += rate * (value - mean[index])
+def _read_features(model: Pointer, notes: Pointer, for_lean: Pointer, for_width: Pointer) -> None:
+    """All but `SIGNED_LEAN`, which depends on the lean."""
+    widen(for_width, at(notes, m.SIZES))
+    widen(for_lean, at(notes, m.BIASES))
+    widen(at(for_lean, SHORT), at(notes, m.DISTANCES))
+    divide(at(for_lean, SHORT), at(model, m.USUAL_DISTANCES))
+    scale_within(at(for_lean, SHORT), 1.0, _FURTHEST)
+    for lane in range(SHORT, LONG):
+        for_width[lane] = abs(for_lean[lane])
+    for_width[SIGNED_LEVEL] = for_lean[SHORT + features.FROM_MEAN_FORECAST]
 
 
 @inlined
-def _phase(model: Pointer, notes: Pointer, time: float) -> tuple[Pointer, Pointer]:
-    """The bin of this moment, and the cell of its twelfth of the period."""
-    turns = (notes[ISSUED_AT] if model[BY_COUNT] else time) / model[PERIOD] + 0.501 / model[BINS]
-    turn = clamp(turns - floor(clamp(turns, -1e18, 1e18)), 0.0, 1 - 1e-9)
-    return at(model, BY_PHASE + BIN * int(turn * model[BINS])), at(model, BY_SEASON + 2 * int(turn * CELLS))
-
-
-@inlined
-def _least_scale(model: Pointer) -> float:
-    return 0.05 * clamp(model[MEDIUM] / model[SLOW], 1e-3, 1.0)
-
-
-@kernel
-def expect(model: Pointer, notes: Pointer, forecast: float, time: float, unit: float) -> None:
-    """Fill in a receipt's notes. The scale is 0 until an error has not been."""
-    base = notes[BASE] = model[SLOW]
-    for note in range(OWN_SCALE, NOTES):
+def expect(model: Pointer, notes: Pointer, forecast: float, time: float, unit: float, leans: bool) -> None:
+    """Fill in a receipt's notes. The half-widths are 0 until an error has not been."""
+    base = notes[m.BASE] = model[m.BASE_SIZE]
+    for note in range(m.BELOW, m.NOTES):
         notes[note] = 0.0
-    if not model[READY] or not base:
-        notes[OWN_SCALE] = (
-            FIRST_SCALE[0] * base + FIRST_SCALE[1] * model[FAST] + FIRST_SCALE[2] * model[MEDIUM]
-        )
+    if not model[m.GROWN] or not base:
+        recent = FIRST_WIDTH[features.SIZE_FAST] * model[m.FAST_SIZE]
+        recent += FIRST_WIDTH[features.SIZE_MEDIUM] * model[m.MEDIUM_SIZE]
+        notes[m.BELOW] = notes[m.ABOVE] = FIRST_WIDTH[features.CONSTANT] * base + recent
         return
-    x, per_base, seasonal_bias = at(notes, SCALE_X), 1 / base, 0.0
-    unusual = (forecast - model[RECENT_ACTUAL]) / unit
-    x[0], x[1], x[2] = 1.0, clamp(model[FAST] * per_base, 0.0, 1e3), clamp(model[MEDIUM] * per_base, 0.0, 1e3)
-    x[3] = clamp(abs(unusual) * per_base, 0.0, 100.0)
-    offset = forecast - model[FORECAST_MEAN]
-    place = (CELLS - 1) / 2 * (1 + offset / (abs(offset) + 1.5 * model[FORECAST_SPREAD] + 1e-300))
-    place = notes[FORECAST_CELL] = clamp(place, 0.0, CELLS - 1.001)
-    cell, beyond = at(model, BY_FORECAST + 2 * int(place)), place - int(place)
-    x[4] = cell[SIZE] * (1 - beyond) + cell[2 + SIZE] * beyond
-    if model[BINS]:
-        phase, season = _phase(model, notes, time)
-        x[5], x[6], x[7], seasonal_bias = phase[SIZE], phase[LATEST_SIZE], season[SIZE], phase[BIAS]
-    scale = notes[OWN_SCALE] = clamp(
-        base * clamp(dot(at(model, SCALE_FIT), x), _least_scale(model), 1e4), 1e-300, 1e300
-    )
-
-    z, per_scale = at(notes, SHIFT_X), 1 / scale
-    z[0], z[1], z[2], z[3] = model[LAST_ERROR], model[PREVIOUS_ERROR], model[FAST_BIAS], model[SLOW_BIAS]
-    z[4], z[5], z[6], z[7] = seasonal_bias, unusual, (forecast - model[LAST_ACTUAL]) / unit, offset / unit
-    for lane in range(SHORT):
-        z[lane] = clamp(z[lane] * per_scale, -100.0, 100.0)
-    notes[PROPOSED] = clamp(scale * dot(at(model, SHIFT_FIT), z), -1e300, 1e300)
-    notes[SHIFT] = notes[PROPOSED] if model[GAIN] > _LEAST_GAIN else 0.0
+    features.describe(model, notes, forecast, time, unit)
+    for_lean, for_width, shift = new_long_vector(), new_long_vector(), 0.0
+    _read_features(model, notes, for_lean, for_width)
+    if leans and not model[m.ON_TRIAL]:  # a lean towards a false jump would make later errors wild
+        lean = clamp(long_dot(at(model, m.LEAN_FIT), for_lean), -_MOST_WIDTH, _MOST_WIDTH)
+        shift = lean * clamp((model[m.LEAN_GAIN] - _NO_GAIN) / (FULL_GAIN - _NO_GAIN), 0.0, 1.0)
+        notes[m.LEAN] = clamp(base * lean, -LARGEST, LARGEST)
+        notes[m.SHIFT] = clamp(base * shift, -LARGEST, LARGEST)
+    for_width[SIGNED_LEAN] = shift
+    width, least = long_dot(at(model, m.WIDTH_FIT), for_width), _least_width(model)
+    skew = long_dot(at(model, m.SKEW_FIT), for_width) if leans else 0.0
+    notes[m.BELOW] = clamp(base * clamp(width - skew, least, _MOST_WIDTH), 1 / LARGEST, LARGEST)
+    notes[m.ABOVE] = clamp(base * clamp(width + skew, least, _MOST_WIDTH), 1 / LARGEST, LARGEST)
 
 
 @inlined
-def _count_size(cell: Pointer, size: float, share: float, least_rate: float) -> float:
-    """Cells hold size - 1, so that an empty one says nothing. One outlier moves them only so far."""
-    excess = clamp(size, 0.0, 5 * max(cell[SIZE] + 1, 1.0)) - 1
-    cell[COUNT] += share
-    _follow(cell, SIZE, excess, share * max(least_rate, 1 / (cell[COUNT] + 3)))
-    return excess
+def _pinball_slope(residual: float, width: float, least: float) -> float:
+    """Below its least value, a half-width has no slope to follow down."""
+    return (residual > max(width, least)) - EXCEEDED / 2 * (residual > least or width > least)
 
 
-@kernel
-def learn_fits(
-    model: Pointer, notes: Pointer, time: float, error: float, size: float, outside: float
-) -> None:
-    """`size` is the error's distance from the shifted centre, and `outside` the same as it was scored."""
-    x, z, base, scale = at(notes, SCALE_X), at(notes, SHIFT_X), notes[BASE], notes[OWN_SCALE]
-    if not (model[READY] and x[0] and base > 0 and scale > 0):
+@inlined
+def _fit_widths(model: Pointer, x: Pointer, residual: float, leans: bool) -> None:
+    """A Newton step on each side's pinball loss."""
+    width, least = long_dot(at(model, m.WIDTH_FIT), x), _least_width(model)
+    skew = long_dot(at(model, m.SKEW_FIT), x) if leans else 0.0
+    above, below = (
+        _pinball_slope(residual, width + skew, least),
+        _pinball_slope(-residual, width - skew, least),
+    )
+    if not (above or below):
         return
-    # A Newton step on the pinball loss. Below its least value the scale has no slope to follow down.
-    fitted, least = dot(at(model, SCALE_FIT), x), _least_scale(model)
-    exceeded, reach = outside > base * max(fitted, least), max(fitted, 6 * least)
-    if exceeded or fitted > least:
-        regression.learn(
-            at(model, SCALE_FIT), x, _INVERSE_DENSITY * reach * (exceeded - EXCEEDED), reach * reach
-        )
-    # Huber's loss.
-    residual = clamp(error / scale - dot(at(model, SHIFT_FIT), z), -1e6, 1e6)
-    regression.learn(at(model, SHIFT_FIT), z, residual, max(abs(residual), 1.0))
-    _follow(model, GAIN, clamp((abs(error) - abs(error - notes[PROPOSED])) / model[SLOW], -5.0, 5.0), 0.005)
+    reach = clamp((max(width + skew, least) + max(width - skew, least)) / 2, _LEAST_STEP * least, LARGEST)
+    # Errors that come late overlap, so each says less.
+    gain, overlap = new_long_vector(), (1 + sqrt(max(model[m.DELAY], 1.0))) / 2
+    regression.observe(at(model, m.WIDTH_COVARIANCE), x, reach * reach * overlap, gain)
+    long_add(at(model, m.WIDTH_FIT), gain, _INVERSE_DENSITY * reach * (above + below))
+    if leans:
+        long_add(at(model, m.SKEW_FIT), gain, _SKEW_PACE * _INVERSE_DENSITY * reach * (above - below))
 
-    relative, place = size / base, clamp(notes[FORECAST_CELL], 0.0, CELLS - 1.001)
-    cell, beyond = at(model, BY_FORECAST + 2 * int(place)), place - int(place)
-    _count_size(cell, relative, 1 - beyond, 0.01)
-    _count_size(at(cell, 2), relative, beyond, 0.01)
-    if model[BINS]:
-        phase, season = _phase(model, notes, time)
-        _count_size(season, relative, 1.0, 0.05 * min(CELLS / model[BINS], 1.0))
-        excess = _count_size(phase, relative, 1.0, 0.04)
-        _follow(phase, LATEST_SIZE, excess, 0.3)
-        _follow(phase, BIAS, error, 0.15)
+
+@inlined
+def _fit_lean(model: Pointer, notes: Pointer, x: Pointer, error: float) -> None:
+    """A Newton step on Huber's loss."""
+    per_base, gain = 1 / notes[m.BASE], new_long_vector()
+    width = (notes[m.BELOW] + notes[m.ABOVE]) / 2 * per_base
+    residual = clamp(error * per_base - long_dot(at(model, m.LEAN_FIT), x), -1e6, 1e6)
+    variance = _LEAN_VARIANCE * width * max(abs(residual), width)
+    regression.observe(at(model, m.LEAN_COVARIANCE), x, variance, gain)
+    long_add(at(model, m.LEAN_FIT), gain, residual)
+    saved = (abs(error) - abs(error - notes[m.LEAN])) / model[m.BASE_SIZE]
+    follow(model, m.LEAN_GAIN, clamp(saved, -_MOST_GAIN, _MOST_GAIN), _GAIN_RATE)
 
 
 @kernel
-def learn_means(
-    model: Pointer, forecast: float, actual: float, time: float, error: float, size: float
-) -> None:
-    model[SEEN] += 1
-    young = 1 / model[SEEN]
-    if size > 0:  # a long run of zeros must not erase the errors' unit
-        model[NONZERO] += 1
-        _follow(model, SLOW, size, max(0.002, 1 / model[NONZERO]))
-    _follow(model, MEDIUM, size, max(0.06, young))
-    _follow(model, FAST, size, max(0.45, young))
-    model[PREVIOUS_ERROR], model[LAST_ERROR], model[LAST_ACTUAL] = model[LAST_ERROR], error, actual
-    _follow(model, FAST_BIAS, error, 0.2)
-    _follow(model, SLOW_BIAS, error, max(0.02, young))
-    _follow(model, RECENT_ACTUAL, actual, max(0.08, young))
-    _follow(model, FORECAST_MEAN, forecast, max(0.005, young))
-    _follow(model, FORECAST_SPREAD, abs(forecast - model[FORECAST_MEAN]), max(0.005, young))
-    if model[HEARD] < model[LISTENING]:
-        pair = at(model, BY_PHASE + int(BIN * model[BINS] + 2 * model[HEARD]))
-        pair[0], pair[1] = clamp(time, -1e300, 1e300), actual
-        model[HEARD] += 1
+def _fit(model: Pointer, notes: Pointer, error: float, residual: float, leans: bool) -> None:
+    for_lean, for_width, distances = new_long_vector(), new_long_vector(), new_vector()
+    _read_features(model, notes, for_lean, for_width)
+    if for_width[features.CONSTANT] != 1:  # it was issued before there were features
+        return
+    for_width[SIGNED_LEAN] = notes[m.SHIFT] / notes[m.BASE]
+    _fit_widths(model, for_width, residual / notes[m.BASE], leans)
+    if leans:
+        _fit_lean(model, notes, for_lean, error)
+    model[m.FITTED] += 1
+    if int(model[m.FITTED]) % regression.RELAX_EVERY == 0:
+        regression.relax(at(model, m.LEAN_COVARIANCE))
+        regression.relax(at(model, m.WIDTH_COVARIANCE))
+    usual, rate = at(model, m.USUAL_DISTANCES), max(_USUAL_RATE, 1 / (model[m.FITTED] + 1))
+    widen(distances, at(notes, m.DISTANCES))
+    for lane in range(SHORT):
+        length = clamp(abs(distances[lane]), 0.0, _MOST_UNUSUAL * usual[lane])
+        usual[lane] = clamp(usual[lane] + rate * (length - usual[lane]), 1.0, LARGEST)
+
+
+@inlined
+def learn(
+    model: Pointer,
+    notes: Pointer,
+    forecast: float,
+    actual: float,
+    time: float,
+    unit: float,
+    residual: float,
+    leans: bool,
+) -> bool:
+    """`residual` is how far the actual lay above the shifted forecast. Returns whether the error was wild."""
+    error, expected = (actual - forecast) / unit, (notes[m.BELOW] + notes[m.ABOVE]) / 4
+    outliers.review_jump(model, error)
+    size = outliers.believed_size(model, abs(residual), expected, forecast, actual)
+    is_wild = size < abs(residual)
+    if is_wild:
+        error = notes[m.SHIFT] + (error - notes[m.SHIFT]) * (size / abs(residual))
+        forecast = actual - error * unit if outliers.blames_forecast(model, forecast, actual) else forecast
+    forecast = outliers.believed_level(model, forecast, unit)
+    actual = clamp(forecast + error * unit, -LARGEST, LARGEST)
+    if model[m.GROWN]:
+        if notes[m.BASE] > 0 and model[m.BASE_SIZE] > 0:
+            _fit(model, notes, error, residual, leans)
+            # Tables cannot take a jump back, so while it is on trial they learn only its size.
+            kept_actual, kept_error = (forecast, 0.0) if model[m.ON_TRIAL] else (actual, error)
+            features.learn_tables(model, notes, forecast, kept_actual, time, kept_error, size)
+        seasons.log(model, time, actual)
+    features.learn_means(model, forecast, actual, error, size)
+    return is_wild
 
 
 @kernel
-def _next_layout(model: Pointer, given: float, scored: float) -> tuple[float, float, float, float]:
-    """The period, its bins, whether it counts actuals, and the room for actuals to search in."""
+def upkeep(model: Pointer, target: Pointer, scored: float) -> float:
+    """Fill in a zeroed target. Returns the count of scores at which upkeep is next due."""
     rarely_run()
-    period, steps, by_count = model[PERIOD], model[BINS], model[BY_COUNT]
-    if given:
-        return period, min(period, MOST_BINS) if period == floor(period) else MOST_BINS, 0.0, 0.0
-    if model[HEARD] >= _FIRST_STRETCH:
-        found, span = find_period(at(model, BY_PHASE + BIN * int(model[BINS])), int(model[HEARD]))
-        if found and (abs((span or found) - period) > 1e-6 * period or (span == 0) != by_count):
-            period, steps, by_count = span or found, max(floor(min(found, MOST_BINS) + 0.5), 1), span == 0
-    room = max(2 * model[LISTENING], _FIRST_STRETCH if scored < _REST else _LONGEST_STRETCH)
-    return period, steps, by_count, 0.0 if model[HEARD] >= _LONGEST_STRETCH else room
-
-
-@kernel
-def size_after_upkeep(model: Pointer, given: float, scored: float) -> int:
-    _, bins, _, room = _next_layout(model, given, scored)
-    return int(BY_PHASE + BIN * bins + 2 * room)
-
-
-@kernel
-def upkeep(model: Pointer, target: Pointer, given: float, scored: float) -> float:
-    """Returns the count of scores at which upkeep is next due."""
-    rarely_run()
-    period, bins, by_count, room = _next_layout(model, given, scored)
-    same = bins == model[BINS] and period == model[PERIOD] and by_count == model[BY_COUNT]
-    copy(target, model, HEAD if not model[READY] else BY_PHASE + BIN * int(bins) if same else BY_SEASON)
-    if not model[READY]:
-        regression.start(at(target, SCALE_FIT))
-        regression.start(at(target, SHIFT_FIT))
+    copy(target, model, m.BY_SHORT_PART if model[m.GROWN] else m.HEAD)
+    if not model[m.GROWN]:
+        target[m.GROWN], target[m.LATEST_FORECAST] = 1, model[m.FORECAST_MEAN]
         for lane in range(SHORT):
-            target[SCALE_FIT + lane] = FIRST_SCALE[lane]
-    heard = min(model[HEARD], room)
-    copy(at(target, BY_PHASE + BIN * int(bins)), at(model, BY_PHASE + BIN * int(model[BINS])), 2 * int(heard))
-    target[PERIOD], target[BINS], target[BY_COUNT] = period, bins, by_count
-    target[READY], target[HEARD], target[LISTENING] = 1, heard, room
-    return NEVER if given else scored + (room - heard if room else _REST)
+            target[m.WIDTH_FIT + lane], target[m.USUAL_DISTANCES + lane] = FIRST_WIDTH[lane], 1.0
+        for lane in range(LONG):
+            target[m.LEAN_COVARIANCE + lane * (LONG + 1)] = regression.LONG_PRIOR
+            target[m.WIDTH_COVARIANCE + lane * (LONG + 1)] = regression.LONG_PRIOR
+    return seasons.upkeep(model, target, scored)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from math import isnan
 
 from . import regression
-from .error_model import clamp
+from .arithmetic import clamp
 from .jit import Floats, Pointer, entry, inlined, kernel
 from .vectors import SHORT, at, dot, new_vector, pointer_to
 
@@ -17,12 +17,19 @@ STEPS, PERIOD, CHANGES, SIZE, GAIN, SAVED = range(6)
 # What moves on with each value, real or forecast.
 PATH = 6
 LAST, CHANGE, EARLIER_CHANGE, FAST, SLOW, TREND = range(6)
+# The latest value, less `SLOW`, if it was held back as wild; and how many have been held back of late.
+HELD, HELD_OF_LATE = PATH + 6, PATH + 7
 FIT = PATH + SHORT
 PHASES = FIT + regression.SIZE
 MEAN_CHANGE, LATEST_CHANGE, OFFSET, VISITS = range(4)
 PHASE = 4
 _LEAST_GAIN, _LARGEST = 0.01, 1e150
 _MOST_FEATURE = 5.0  # usual changes. Beyond that lies a spike, to which the regression does not extend.
+
+WILD = 30.0  # usual changes. It is far out, because a true jump that looks wild is followed a step late.
+_FEWEST_CHANGES = 4  # by which to tell what is wild
+# At most so many are held back in a row, and one more for every so many steps. More often, they are real.
+_MOST_HELD, _STEPS_FOR_EACH = 3, 100
 
 
 @inlined
@@ -57,15 +64,27 @@ def _advance(path: Pointer, value: float, step: float) -> None:
     path[TREND] += (change - path[TREND]) * 0.1
 
 
+@inlined
+def _is_held_back(state: Pointer, value: float, expected: float) -> bool:
+    """A wild value is treated as missing. The next is believed, unless it is the same, as sentinels are."""
+    is_wild = state[CHANGES] >= _FEWEST_CHANGES and abs(value - expected) > WILD * state[SIZE]
+    is_confirmed = state[HELD] != 0 and state[HELD] != value - state[PATH + SLOW]
+    held = is_wild and not is_confirmed and state[HELD_OF_LATE] <= _MOST_HELD - 1
+    state[HELD], state[HELD_OF_LATE] = 0.0, max(state[HELD_OF_LATE] - 1 / _STEPS_FOR_EACH, 0.0) + held
+    return bool(held)
+
+
 @entry("none(f8[::1], f8)")
 def learn(array: Floats, value: float) -> None:
     state, x = pointer_to(array), new_vector()
     path, step = at(state, PATH), state[STEPS]
     expected = _next_change(state, path, step, x) if state[SIZE] > 0 else 0.0
-    if isnan(value):
+    stand_in = clamp(path[LAST] + expected * _trusted(state), -_LARGEST, _LARGEST)
+    if isnan(value) or _is_held_back(state, value, stand_in):
         if step:
-            _advance(path, clamp(path[LAST] + expected * _trusted(state), -_LARGEST, _LARGEST), step)
+            _advance(path, stand_in, step)
             state[STEPS] += 1
+            state[HELD] = 0.0 if isnan(value) else value - path[SLOW]
         return
     change = value - path[LAST] if step else 0.0
     if state[SIZE] > 0:

@@ -6,14 +6,18 @@ from math import floor, inf, sqrt
 
 import numpy as np
 
-from .jit import Floats, Pointer, entry, inlined, kernel
-from .vectors import SHORT, at, blend, pointer_to, rarely_run
+from .jit import YES, Floats, Pointer, entry, inlined, kernel
+from .vectors import SHORT, at, blend, new_vector, pointer_to, rarely_run
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
 # Times above this are taken for seconds since 1970. It fell in 1973, and few counters reach it.
 DATES_FROM = 1e8
+# What `survey` finds: the period in steps, the median gap between times, that gap again if the times lie on
+# a grid, and whether they are dates. Each is 0 where there is none.
+PERIOD, GAP, TICK, DATED = range(4)
+FINDINGS = 4
 _FEWEST_CYCLES = 3
-_NEAR_CALENDAR = 0.03  # a period within this share of an hour, a day or a week is exactly that
+NEAR_CALENDAR = 0.03  # a period within this share of an hour, a day or a week is exactly that
 # The autocorrelation that makes a period, in the values and in their changes. Strong ones come first.
 _STRONG_IN_VALUES, _STRONG_IN_CHANGES, _WEAK_IN_VALUES, _WEAK_IN_CHANGES = 0.7, 0.3, 0.4, 0.15
 _STANDARD_ERRORS = 4  # by which a peak must stand out from noise
@@ -142,22 +146,22 @@ def period_in_steps(values: Pointer, count: int, scratch: Pointer) -> int:
 
 
 @kernel
-def _tick(times: Pointer, count: int, scratch: Pointer) -> float:
-    """The step of the grid on which ascending times lie, or 0."""
+def _spacing(times: Pointer, count: int, scratch: Pointer) -> tuple[float, float]:
+    """The median gap between ascending times, and the same again if they lie on a grid of it; else 0."""
     rarely_run()
     gaps = 0
     for index in range(1, count):
         scratch[gaps] = times[index] - times[index - 1]
         gaps += scratch[gaps] > 0
     if gaps < _DISTINCT * count:
-        return 0.0
-    tick, on_grid = _ranked(scratch, gaps, gaps // 2, scratch), 0
+        return 0.0, 0.0
+    gap, on_grid = _ranked(scratch, gaps, gaps // 2, scratch), 0
     for index in range(count):
-        slot = (times[index] - times[0]) / tick
+        slot = (times[index] - times[0]) / gap
         if not slot <= _MOST_SLOTS * count:
-            return 0.0
+            return gap, 0.0
         on_grid += abs(slot - floor(slot + 0.5)) < _OFF_GRID
-    return tick if on_grid > _ON_GRID * count else 0.0
+    return gap, gap if on_grid > _ON_GRID * count else 0.0
 
 
 @kernel
@@ -186,8 +190,8 @@ def _fill_grid(times: Pointer, values: Pointer, count: int, tick: float, grid: P
 
 
 @kernel
-def find_period(pairs: Pointer, count: int) -> tuple[float, float]:
-    """From 16 or more pairs of a time and a value: the period in steps and as a span of time, or 0 for each.
+def survey(pairs: Pointer, count: int, seek: bool, found: Pointer) -> None:
+    """Fill in `found` from 16 or more pairs of a time and a value. Only with `seek` is a period sought.
 
     Times that are irregular, or all alike, are ignored: the values are taken in the order given.
     """
@@ -197,23 +201,30 @@ def find_period(pairs: Pointer, count: int) -> tuple[float, float]:
     grid, times = pointer_to(space), at(pointer_to(space), row)
     values = at(times, row)
     _sort_by_time(pairs, count, times, values)
-    tick, dated = _tick(times, count, grid), times[0] > DATES_FROM
+    gap, tick = _spacing(times, count, grid)
+    found[GAP], found[TICK], found[DATED] = gap, tick, times[0] > DATES_FROM
     if tick:
         count = _fill_grid(times, values, count, tick, grid)
     else:
         for index in range(count):
             grid[index] = pairs[2 * index + 1]
-    steps = float(period_in_steps(grid, count, times))
+    found[PERIOD] = period_in_steps(grid, count, times) if seek else 0
     space[0] = 0.0  # pointers do not keep it alive
-    if tick and dated:
-        if not steps and count * tick < _FEWEST_CYCLES * DAY and count > 1000:
-            return DAY / tick, DAY  # too fine to see a day in, and most such series follow one
-        for span in (HOUR, DAY, WEEK):
-            if abs(steps * tick - span) < _NEAR_CALENDAR * span:
-                return span / tick, span
-    return steps, steps * tick
+    span = calendar_span(found[PERIOD] * tick) if found[DATED] else 0.0
+    if span:
+        found[PERIOD] = span / tick
+
+
+@inlined
+def calendar_span(seconds: float) -> float:
+    """The hour, day or week that a span nearly is; or 0."""
+    nearest = HOUR if seconds < DAY / 2 else DAY if seconds < WEEK / 2 else WEEK
+    return nearest if abs(seconds - nearest) < NEAR_CALENDAR * nearest else 0.0
 
 
 @entry("UniTuple(f8, 2)(f8[:, ::1])")
 def search(pairs: Floats) -> tuple[float, float]:
-    return find_period(pointer_to(pairs), len(pairs))
+    """The period in steps and as a span of time, or 0 for each."""
+    found = new_vector()
+    survey(pointer_to(pairs), len(pairs), YES, found)
+    return found[PERIOD], found[PERIOD] * found[TICK]

@@ -5,12 +5,12 @@ A forecast is a pair `low <= high`, equal for a point forecast, so absolute erro
 
 from __future__ import annotations
 
-from math import inf
+from math import inf, isfinite
 
 from . import bag as bags
 from . import tree
 from .jit import NO, YES, Pointer, inlined
-from .layout import ABSOLUTE, BOUNDS, CEILING, FLOOR, LOWER, SCORE, SIGNED, UPPER, bag_of
+from .layout import ABSOLUTE, BOUNDS, CEILING, FLOOR, HIGH, LOW, LOWER, OVERFLOW, SCORE, SIGNED, UPPER, bag_of
 
 _JUST_OVER_ONE = 1 + 2.0**-52
 
@@ -58,16 +58,18 @@ def write_bounds(
     level: int,
     low: float,
     high: float,
-    scale: float,
+    below: float,
+    above: float,
     least: float,
     greatest: float,
 ) -> None:
+    """`below` and `above` are the units of a score on each side of the forecast."""
     kind = state[SCORE]
-    lower = -inf if kind == UPPER else low - greatest * scale
-    upper = inf if kind == LOWER else high + greatest * scale
+    lower = -inf if kind == UPPER else low - greatest * (below if greatest >= 0 else above)
+    upper = inf if kind == LOWER else high + greatest * (above if greatest >= 0 else below)
     if kind == SIGNED:
-        lower = (low if least <= 0 else high) + least * scale
-        upper = (high if greatest >= 0 else low) + greatest * scale
+        lower = low + least * below if least <= 0 else high + least * above
+        upper = upper if greatest >= 0 else low + greatest * below
     if lower > upper:
         lower = upper = low / 2 + high / 2 if kind == ABSOLUTE else lower / 2 + upper / 2
     receipt[BOUNDS + 2 * level] = clip(state, lower)
@@ -83,3 +85,9 @@ def p_value(state: Pointer, score: float, test_weight: float, total: float) -> f
     if state[SCORE] == SIGNED:
         tail = 2 * min(tail, test_weight + max(bag[tree.TOTAL] - bags.weight_above(bag, score), 0.0))
     return bags.share(tail, total)
+
+
+@inlined
+def certain_p_value(receipt: Pointer, actual: float) -> float:
+    """A scale of 0 says that the forecast is certain. Such a row has no score, and teaches nothing."""
+    return 1.0 if receipt[LOW] <= actual <= receipt[HIGH] else 0.0 if isfinite(actual) else OVERFLOW

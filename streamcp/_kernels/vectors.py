@@ -15,9 +15,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH, SHORT = 32, 8
+LONG = 2 * SHORT
 MAX_HEIGHT = 12
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_SINGLES = ir.VectorType(ir.FloatType(), SHORT)
 _POINTER = types.CPointer(types.float64)
 
 
@@ -63,21 +65,32 @@ def _splat(builder: Any, value: Any, width: int = WIDTH) -> Any:
 
 
 def _where_lane(builder: Any, comparison: str, lane: Any, chosen: Any, otherwise: Any) -> Any:
-    mask = builder.icmp_signed(comparison, _lanes(range(WIDTH)), _splat(builder, builder.trunc(lane, _INT32)))
-    return builder.select(mask, chosen, otherwise)
+    """Take `chosen` in the lanes that are "<" or "==" `lane`.
+
+    The mask is read from a table. From a comparison LLVM would make masked stores, which are slow on AMD.
+    """
+    name, bits = f"lane_masks_{comparison}", ir.VectorType(_INT64, WIDTH)
+    if (table := builder.module.globals.get(name)) is None:
+        masks = [-(at < WIDTH if comparison == "<" else at == WIDTH) for at in range(2 * WIDTH + 1)]
+        table = cgutils.global_constant(builder, name, ir.Constant(ir.ArrayType(_INT64, len(masks)), masks))
+    start = builder.gep(table, [_INT64(0), builder.sub(_INT64(WIDTH), lane)])
+    mask = builder.load(builder.bitcast(start, bits.as_pointer()), align=8)
+    kept = builder.bitcast(otherwise, bits)
+    changes = builder.and_(builder.xor(builder.bitcast(chosen, bits), kept), mask)
+    return builder.bitcast(builder.xor(kept, changes), otherwise.type)
 
 
 def _count(builder: Any, comparison: str, row: Any, value: Any) -> Any:
     mask = builder.fcmp_ordered(comparison, _load(builder, row), _splat(builder, value))
-    return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH))), _INT64)
+    return builder.neg(_sum(builder, builder.sext(mask, ir.VectorType(_INT64, WIDTH)), builder.add))
 
 
-def _sum(builder: Any, vector: Any) -> Any:
+def _sum(builder: Any, vector: Any, add: Any = None) -> Any:
     half = vector.type.count // 2
     while half:
         low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
         high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
-        vector, half = builder.fadd(low, high), half // 2
+        vector, half = (add or builder.fadd)(low, high), half // 2
     return builder.extract_element(vector, _INT32(0))
 
 
@@ -113,6 +126,27 @@ def new_vector(builder: Any) -> Any:
     vector = cgutils.alloca_once(builder, _DOUBLE, size=SHORT)
     _store(builder, vector, _splat(builder, _DOUBLE(0), SHORT))
     return vector
+
+
+@_operation(_POINTER)
+def new_long_vector(builder: Any) -> Any:
+    """Stack space for two vectors of zeros."""
+    vector = cgutils.alloca_once(builder, _DOUBLE, size=LONG)
+    _store(builder, vector, _splat(builder, _DOUBLE(0), LONG))
+    return vector
+
+
+@_operation(types.void, _POINTER, _POINTER)
+def narrow(builder: Any, target: Any, vector: Any) -> None:
+    """Store a vector in single precision, in half the room."""
+    _store(builder, target, builder.fptrunc(_load(builder, vector, SHORT), _SINGLES))
+
+
+@_operation(types.void, _POINTER, _POINTER)
+def widen(builder: Any, vector: Any, source: Any) -> None:
+    """Undo `narrow`."""
+    singles = builder.load(builder.bitcast(source, _SINGLES.as_pointer()), align=8)
+    _store(builder, vector, builder.fpext(singles, ir.VectorType(_DOUBLE, SHORT)))
 
 
 @_operation(types.void)
@@ -174,3 +208,26 @@ def blend(builder: Any, target: Any, kept: Any, source: Any, added: Any) -> None
     old = builder.fmul(_load(builder, target, SHORT), _splat(builder, kept, SHORT))
     new = builder.fmul(_load(builder, source, SHORT), _splat(builder, added, SHORT))
     _store(builder, target, builder.fadd(old, new))
+
+
+def _clamped(builder: Any, value: Any, least: Any, most: Any) -> Any:
+    value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
+    return builder.select(builder.fcmp_ordered("<", value, most), value, most)
+
+
+@_operation(types.float64, types.float64, types.float64, types.float64)
+def clamped(builder: Any, value: Any, least: Any, most: Any) -> Any:
+    return _clamped(builder, value, least, most)
+
+
+@_operation(types.void, _POINTER, types.float64, types.float64)
+def scale_within(builder: Any, vector: Any, factor: Any, most: Any) -> None:
+    """Multiply a vector by `factor`, and keep it within plus or minus `most`."""
+    scaled = builder.fmul(_load(builder, vector, SHORT), _splat(builder, factor, SHORT))
+    limit = _splat(builder, most, SHORT)
+    _store(builder, vector, _clamped(builder, scaled, builder.fneg(limit), limit))
+
+
+@_operation(types.void, _POINTER, _POINTER)
+def divide(builder: Any, vector: Any, divisors: Any) -> None:
+    _store(builder, vector, builder.fdiv(_load(builder, vector, SHORT), _load(builder, divisors, SHORT)))

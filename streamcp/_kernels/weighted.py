@@ -36,15 +36,18 @@ def issue(state: Pointer, receipt: Pointer) -> None:
         state[STEP] += 1
     test_weight = receipt[WEIGHT] * weights.present(state, receipt[TIME])
     total = weights.total(state, test_weight)
+    low, high, scale = receipt[LOW], receipt[HIGH], receipt[SCALE]
     for level in range(int(state[LEVELS])):
         least, greatest = scores.thresholds(state, state[ALPHAS + level], test_weight, total)
-        scores.write_bounds(
-            state, receipt, level, receipt[LOW], receipt[HIGH], receipt[SCALE], least, greatest
-        )
+        if not scale:
+            least = greatest = 0.0
+        scores.write_bounds(state, receipt, level, low, high, scale, scale, least, greatest)
 
 
 @inlined
 def settle(state: Pointer, receipt: Pointer, actual: float, tasks: int) -> float:
+    if not receipt[SCALE]:
+        return scores.certain_p_value(receipt, actual)
     score = scores.score_of(state[SCORE], receipt[LOW], receipt[HIGH], receipt[SCALE], actual)
     if not (isfinite(score) and receipt[WEIGHT] >= 0) or (state[HALF_LIFE] and not isfinite(receipt[TIME])):
         return OVERFLOW

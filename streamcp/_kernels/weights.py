@@ -5,10 +5,10 @@ from __future__ import annotations
 from math import floor
 
 from . import bag as bags
-from .jit import Pointer, inlined, kernel, template
+from .jit import Floats, Pointer, entry, inlined, kernel, template
 from .layout import DECAY, HALF_LIFE, NEWEST, NORMALIZE, ORIGIN, SCORED, STALE, UNIT, bag_of
 from .tree import TOTAL
-from .vectors import rarely_run
+from .vectors import pointer_to, rarely_run
 
 RESCALE_BITS = 256
 RESCALE_AT = 2.0**RESCALE_BITS
@@ -62,3 +62,10 @@ def remember(state: Pointer, score: float, ratio: float, time: float) -> None:
     if state[UNIT] > RESCALE_AT:
         bags.rescale(bag_of(state), 1 / RESCALE_AT)
         state[UNIT] /= RESCALE_AT
+
+
+@entry("UniTuple(f8, 2)(f8[::1], f8, f8)")
+def test_and_total(array: Floats, ratio: float, time: float) -> tuple[float, float]:
+    """A test point's weight, and what weights are divided by."""
+    test_weight = ratio * present(pointer_to(array), time)
+    return test_weight, total(pointer_to(array), test_weight)

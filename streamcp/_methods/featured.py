@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from math import isnan
 from typing import Any, ClassVar
 
 import msgspec
@@ -11,13 +10,15 @@ import numpy as np
 
 from .._bag import storage
 from .._calibration.batch import Batch, at_row
-from .._calibration.calibrator import Calibrator
+from .._calibration.calibrator import JUDGE_AND_LEARN, Calibrator
+from .._calibration.distribution import Distribution
 from .._calibration.features import MAX_COLUMNS, Columns, Rows, SavedRows, require_vectors
 from .._calibration.interval import Interval
 from .._calibration.options import Options
 from .._kernels import bag as bags
 from .._kernels import layout
 from .._kernels.jit import Floats
+from .._state.locking import locked
 from .._state.saving import require
 
 
@@ -60,6 +61,10 @@ class FeaturedCalibrator(Calibrator):
             weights *= np.cumprod(np.full(len(ratios), decay))[::-1]
         bags.replace_weights.call(bag, weights[storage.tree_order(storage.scores_by_age(bag))])
 
+    def _lend_bag(self, borrower: Distribution) -> None:
+        """Each prediction weighs the bag anew, so it cannot be shared."""
+        borrower._bag = self._bag.copy()
+
     def _keep(self, vector: Floats) -> None:
         self._rows.append(vector, self._columns.blank)
 
@@ -76,9 +81,14 @@ class FeaturedCalibrator(Calibrator):
         weight = layout.ALPHAS + len(self._options.alphas) + layout.WEIGHT
         self._array[weight] = self._ratio_now(*vectors)
 
+    @locked
+    def update(self, interval: Interval, actual: float | None) -> float:
+        return self._settle(interval, actual, JUDGE_AND_LEARN)
+
     def _settle(self, interval: Interval, actual: float | None, tasks: int) -> float:
+        scored = self.n_scored
         p_value = super()._settle(interval, actual, tasks)
-        if tasks & layout.LEARN and not isnan(p_value):
+        if self.n_scored > scored:
             self._keep(self._vectors_of(interval)[0])
         return p_value
 

@@ -12,6 +12,7 @@ from .._calibration.options import Alpha, Score, checked, require_enough_weight
 from .._kernels import bag as bags
 from .._kernels import locality
 from .._kernels.jit import Floats
+from .._state.locking import locked
 from .._state.saving import pack, require, unpack
 from .featured import FeaturedCalibrator
 
@@ -92,6 +93,7 @@ class RLCP(FeaturedCalibrator):
     def decay(self) -> float:
         return self._decay
 
+    @locked
     def forget(self, keep: int | None = None) -> None:
         super().forget(keep)
         self._index_afresh(np.zeros(int(self._bag[bags.SIZE])))

@@ -78,7 +78,8 @@ class WCP(Calibrator):
         return checks.weight("ratio(x)", self.ratio(x), LARGEST_RATIO), b""
 
     def _replay(self, batch: Batch, bounds: Floats) -> None:
-        batch.weights = np.array([at_row(row, self._weigh, x)[0] for row, x in enumerate(batch.features())])
+        blank, rows = set(batch.blank_rows.tolist()), enumerate(batch.features())
+        batch.weights = np.array([1.0 if row in blank else at_row(row, self._weigh, x)[0] for row, x in rows])
         super()._replay(batch, bounds)
 
     def _functions(self) -> dict[str, Any]:

@@ -151,7 +151,7 @@ def test_bad_values_change_nothing(make):
     calls = [
         ("forecast must be finite", lambda: cp.predict(nan, X)),
         ("forecast must be a number", lambda: cp.predict("3", X)),
-        ("scale must be above 0", lambda: cp.predict(1, X, scale=0)),
+        ("scale must be 0 or more", lambda: cp.predict(1, X, scale=-1)),
         ("actual must be finite", lambda: cp.update(interval, inf)),
         ("overflows", lambda: cp.update(far, 1e308)),
         ("an interval that this calibrator issued", lambda: cp.update((0, 1), 1)),
