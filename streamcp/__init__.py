@@ -16,6 +16,8 @@ from ._methods.wcp import WCP
 from ._state import old_paths as _old_paths
 from ._state.loading import from_bytes
 from ._state.saving import StateError
+from .engine._core import Engine, calibrate
+from .engine._write.chart import plot
 
 _old_paths.keep_importable()
 
@@ -27,6 +29,7 @@ __all__ = [
     "Distribution",
     "DriftAlarm",
     "DriftWCP",
+    "Engine",
     "FullCP",
     "Interval",
     "NexCP",
@@ -35,6 +38,8 @@ __all__ = [
     "SplitCP",
     "StateError",
     "bounds",
+    "calibrate",
     "from_bytes",
+    "plot",
     "unified",
 ]

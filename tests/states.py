@@ -12,13 +12,7 @@ import numpy as np
 import plain_models
 import streamcp
 from streamcp._state.saving import FORMAT_VERSION
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Refused
-from streamcp.engine._read.fields import Fields
-from streamcp.engine._read.json_events import JsonEvents
-from streamcp.engine._read.names import Names
-from streamcp.engine._saved import snapshot
-from streamcp.engine._settings import Settings
+from streamcp.engine import Engine, Parser, Refused, Settings
 from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
 from streamcp_connectors.files import state_file
 from streamcp_connectors.files.cursor import Cursor
@@ -26,7 +20,7 @@ from streamcp_connectors.kafka.changelog import JOURNAL, SNAPSHOT, Entry
 from streamcp_connectors.kafka.shard import Shard
 
 SAMPLES = Path(__file__).parent / "saved"
-PARSER = JsonEvents(Names(), Fields())
+PARSER = Parser()
 
 
 def ratio(x):
@@ -134,9 +128,9 @@ def go_on(name, blobs):
     if name in OBJECTS:
         return use(streamcp.from_bytes(blobs[name], ratio=ratio), steps)
     if name in ENGINES:
-        engine = snapshot.load(state_file.decode(blobs[name]).engine, ENGINES[name])
-        said = drive(engine, steps) + engine.finish()
-        snapshot.save(engine)
+        engine = Engine.from_bytes(state_file.decode(blobs[name]).engine, ENGINES[name])
+        said = drive(engine, steps)
+        engine.to_bytes()
         return said
     shard = new_shard()
     for number, kind in enumerate((SNAPSHOT, JOURNAL), 1):

@@ -9,11 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamcp import SplitCP, StateError
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Answer, Closed, Event, Outcome, Refused
-from streamcp.engine._saved import snapshot
-from streamcp.engine._settings import Settings
-from streamcp.engine._watch.tally import combined
+from streamcp.engine import Answer, Closed, Engine, Event, Outcome, Refused, Settings, Tally
 
 
 def event(time, forecast=None, actual=None, horizon=1, series="a", **more):
@@ -22,7 +18,7 @@ def event(time, forecast=None, actual=None, horizon=1, series="a", **more):
 
 def outputs(events, engine=None, **settings):
     engine = engine or Engine(Settings(**{"method": "split"} | settings))
-    return [output for each in events for output in engine.process(each)] + engine.finish()
+    return [output for each in events for output in engine.process(each)]
 
 
 def only(kind, found):
@@ -61,9 +57,10 @@ def test_whole_rows_with_one_time_or_a_clock_that_steps_back_are_all_used():
 def test_a_missing_actual_is_neither_hit_nor_miss_and_may_still_come():
     engine = Engine(Settings())
     found = outputs([event(1, 1.0), event(1, actual=nan)], engine)
-    tally = engine.series["a"].tracks[1].tally
+    tally = engine.tallies()["a", 1]
     assert ([c.reason for c in only(Closed, found)], tally.missing, tally.settled) == (["missing"], 1, 0)
     outputs([event(1, actual=2.0)], engine)
+    tally = engine.tallies()["a", 1]
     assert (tally.missing, tally.settled) == (0, 1)
 
 
@@ -85,7 +82,7 @@ def test_each_series_has_its_own_width():
 def test_unbounded_intervals_count_for_coverage_and_not_for_width():
     engine = Engine(Settings(method="split"))
     outputs([event(t, 0.0, 1.0) for t in range(10)] + [event(10, 0.0, 2.0)], engine)
-    tally = engine.series["a"].tracks[1].tally
+    tally = engine.tallies()["a", 1]
     assert (tally.unbounded, tally.coverage, tally.means()["width"]) == (9, 10 / 11, 2)
     assert tally.means()["interval_score"] == pytest.approx((2 + 22) / 2)
 
@@ -119,24 +116,23 @@ def test_any_stream_is_accounted_for_and_survives_a_restart(stream, cut):
         engine, found = Engine(settings), []
         for step, each in enumerate(stream):
             if step == restart:
-                engine = snapshot.load(snapshot.save(engine), settings)
+                engine = Engine.from_bytes(engine.to_bytes())
             with suppress(Refused):
                 found += engine.process(each)
-        runs.append(msgspec.msgpack.encode(found := found + engine.finish()))
+        runs.append(msgspec.msgpack.encode(found))
     assert runs[0] == runs[1]
-    every, kinds = engine.series.values(), Counter(map(type, found))
-    total = combined([engine.evicted, *(track.tally for each in every for track in each.tracks.values())])
-    tickets = [
-        ticket for each in every for by_horizon in each.pending.values() for ticket in by_horizon.values()
-    ]
+    total, kinds = Tally.total([engine.dropped, *engine.tallies().values()]), Counter(map(type, found))
+    tickets = [ticket for series in engine._router.named(None) for ticket in series.tickets()]
     assert (total.answered, total.settled) == (kinds[Answer], kinds[Outcome])
-    assert total.pending == sum(not ticket.missing for ticket in tickets)
-    assert engine.waiting == len(tickets) + sum(len(each.early) for each in every)
+    assert total.pending == len(engine.pending())
+    assert engine._router.waiting == len(tickets) + sum(map(engine.unmatched, engine.series))
     assert all(-inf <= answer.lower <= answer.upper for answer in only(Answer, found))
 
 
 def test_state_made_with_other_settings_is_refused_by_name():
-    blob = snapshot.save(Engine(Settings(method="nexcp")))
-    assert snapshot.load(blob, Settings(method="nexcp", decay=0.99, max_series=5)).settings.max_series == 5
+    blob = Engine(method="nexcp").to_bytes()
+    assert (
+        Engine.from_bytes(blob, Settings(method="nexcp", decay=0.99, max_series=5)).settings.max_series == 5
+    )
     with pytest.raises(StateError, match=r"made with --alpha 0.1, and this run has --alpha 0.2"):
-        snapshot.load(blob, Settings(method="nexcp", alpha=0.2))
+        Engine.from_bytes(blob, Settings(method="nexcp", alpha=0.2))

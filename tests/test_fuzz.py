@@ -15,11 +15,8 @@ from hypothesis import strategies as st
 import states
 import streamcp
 from streamcp._state.saving import seal, unseal
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Refused
+from streamcp.engine import Engine, Refused
 from streamcp.engine._read.names import USUAL
-from streamcp.engine._saved import snapshot
-from streamcp.engine._settings import Settings
 from streamcp_connectors.monitor import Monitor
 from test_variants import VARIANTS
 
@@ -132,7 +129,7 @@ events = st.builds(lambda usual, odd: json.dumps(usual | odd), usual, odd)
 @settings(max_examples=60 * ROUNDS)
 @given(st.lists(st.one_of(events, events, events, st.binary(max_size=20)), min_size=10, max_size=40))
 def test_any_events_are_answered_or_refused(chosen, lines):
-    engine, monitor = Engine(Settings.of(chosen)), Monitor(None)
+    engine, monitor = Engine(**chosen), Monitor(None)
     for line in lines:
         with suppress(Refused):
             monitor._board.take(outputs := engine.process(states.PARSER.parse(line)))
@@ -140,7 +137,7 @@ def test_any_events_are_answered_or_refused(chosen, lines):
             msgspec.json.encode(outputs)
     for track in monitor._board.tracks():
         msgspec.json.encode(monitor._views.detail(track))
-    assert snapshot.load(snapshot.save(engine), engine.settings).series.keys() == engine.series.keys()
+    assert Engine.from_bytes(engine.to_bytes(), engine.settings).series == engine.series
 
 
 def test_any_bytes_in_a_file_end_in_a_status(run):

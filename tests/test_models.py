@@ -8,9 +8,8 @@ import pytest
 from river import datasets
 
 from helpers import as_lines, json_lines
-from streamcp.engine._forecast.clock import Clock
+from streamcp import Engine
 from streamcp.engine._forecast.forecaster import DefaultForecaster
-from streamcp.engine._read.times import Times
 
 NOISE = np.random.default_rng(0).normal(size=1500)
 SERIES = {
@@ -57,7 +56,7 @@ def test_times_and_values_need_no_options_and_never_see_the_future(run):
     assert [row["forecast"] for row in rows] == ["", "1.0", "5.0", "2.0"]
     events = json_lines(run(as_lines({"time": t, "actual": t} for t in (10, 20)), name="in.jsonl").out)
     assert [(e["type"], e["time"], e["id"]) for e in events] == [
-        ("interval", None, 1),
+        ("interval", 20, 1),
         ("outcome", 20, 1),
         ("interval", 30, 2),
     ]
@@ -115,7 +114,5 @@ def test_a_users_model_is_unpickled_only_when_named(run, monkeypatch):
     ],
 )
 def test_coming_times_are_written_like_past_ones(seen, expected):
-    clock = Clock()
-    for time in seen:
-        clock.tick(*Times().read(time))
-    assert clock.ahead(1)[0][0] == expected
+    engine = Engine(model="last")
+    assert [engine.process({"time": time, "actual": 1}) for time in seen][-1][-1]["time"] == expected

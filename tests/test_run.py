@@ -108,7 +108,7 @@ def test_a_pipe_is_answered_line_by_line_and_a_signal_saves(tmp_path, stop):
 
 
 def test_an_interrupted_file_resumes_where_it_stopped(run, tmp_path):
-    whole = run(noisy_csv(60_000)).out
+    whole = run(noisy_csv(300_000)).out
     flags, output = ["-o", "out.csv", "--state", "state"], tmp_path / "out.csv"
     with subprocess.Popen([*COMMAND, "run", "in.csv", *flags]) as job:
         while job.poll() is None and not (output.exists() and output.stat().st_size > 1000):
@@ -121,6 +121,7 @@ def test_an_interrupted_file_resumes_where_it_stopped(run, tmp_path):
 
 def test_a_mended_file_goes_on_without_learning_a_row_twice(run, monkeypatch):
     monkeypatch.setattr("streamcp_connectors.files.job.SAVE_EVERY", 0)
+    monkeypatch.setattr("streamcp_connectors.files.reader.CHUNK", 10_000)
     text, flags = noisy_csv(9000), ["--strict", "--state", "state"]
     assert run(text + "s0,9000,oops,1\n", *flags).status == 1
     assert "has changed within" in run(text.replace("s0,7,10,", "s0,7,11,"), *flags).err

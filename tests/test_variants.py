@@ -18,7 +18,7 @@ from helpers import as_lines, json_lines, streamcp
 from streamcp.engine._events import Refused
 from streamcp.engine._read.numbers import Numbers
 from streamcp.engine._read.times import Times
-from streamcp_connectors.files import direction
+from streamcp_connectors.files import decoding, reader, source
 
 HEADER = ["series", "time", "forecast", "actual"]
 VALUES = np.random.default_rng(0).normal(1200, 300, size=(30, 2, 2)).round(2).tolist()
@@ -86,7 +86,6 @@ VARIANTS = {
     "epoch seconds": table(time=lambda at: int(at.replace(tzinfo=UTC).timestamp())),
     "epoch milliseconds": table(time=lambda at: 1000 * int(at.replace(tzinfo=UTC).timestamp())),
     "zone": table(time=lambda at: at.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=-5)))),
-    "newest first": table(rows=ROWS[::-1]),
     "gzip": gzip.compress(CLEAN[:500].encode()) + gzip.compress(CLEAN[500:].encode()),
     "json lines": "# exported\n" + as_lines(EVENTS),
     "json array": json.dumps(EVENTS),
@@ -104,10 +103,22 @@ def meaning(result):
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_a_variant_gives_the_clean_result(run, name, monkeypatch):
-    monkeypatch.setattr(direction, "_BATCH", 1000)
+    monkeypatch.setattr(reader, "CHUNK", 1000)
     result = run(VARIANTS[name], "--format", "jsonl", name="in")
     assert meaning(result) == meaning(run(CLEAN, "--format", "jsonl")) and len(meaning(result)) == 120
     assert ("0 rejected" in result.err) == (name != "totals")
+
+
+@pytest.mark.parametrize(
+    "rows", [ROWS[::-1], sorted(ROWS, key=lambda row: row[3])], ids=["newest first", "shuffled"]
+)
+def test_rows_in_any_order_get_the_same_intervals_and_keep_their_order(run, rows, monkeypatch):
+    by_start = {line.rsplit(",", 5)[0]: line for line in run(CLEAN).out.splitlines()[1:]}
+    monkeypatch.setattr(reader, "CHUNK", 300)
+    monkeypatch.setattr(decoding, "CHUNK", 100)
+    monkeypatch.setattr(source, "CHUNK", 100)
+    given = table(rows=rows)
+    assert run(given).out.splitlines()[1:] == [by_start[line] for line in given.splitlines()[1:]]
 
 
 @pytest.mark.parametrize("name", ["utf-16", "decimal commas", "day first", "gzip", "json array", "title"])
@@ -145,8 +156,7 @@ def test_evidence_far_down_a_file_settles_its_first_line(run):
 def test_guesses_are_said_aloud(run):
     russian = "series,forecast\nМосква,1\n".encode("cp1251")  # noqa: RUF001
     assert "--encoding" in run(russian).err and "Москва" in run(russian, "--encoding", "cp1251").out
-    assert "newest first" in run(VARIANTS["newest first"]).err
-    assert "--order reversed" in streamcp("run", "-", stdin=VARIANTS["newest first"]).stderr
+    assert "--order reversed" in streamcp("run", "-", stdin=table(rows=ROWS[::-1])).stderr
     assert "time = Month, actual = Passengers" in run("Month,Passengers\n1949-01,112\n1949-02,118\n").err
 
 
@@ -205,8 +215,10 @@ def test_a_file_that_starts_on_the_first_of_january_is_read_whole(run):
 
 
 def test_whole_numbers_settle_no_decimal_mark(run):
-    result = run("forecast\tactual\n" + "1\t2\n" * 1100 + "1,250\t2\n2,5\t2\n")
-    assert "line 1102: '1,250' could be" in result.err and result.out.splitlines()[-1].startswith("2.5,2,")
+    start = "forecast\tactual\n" + "1\t2\n" * 1100 + "1,250\t2\n"
+    assert "line 1102: '1,250' could be" in run(start).err
+    events = json_lines(run(start + "2,5\t2\n", "--format", "jsonl").out)
+    assert [each["forecast"] for each in events if each["type"] == "interval"][-2:] == [1.25, 2.5]
 
 
 @pytest.mark.parametrize(
@@ -255,15 +267,14 @@ def test_a_cutoff_column_gives_the_horizon(run, step):
 @pytest.mark.parametrize(
     ("content", "flags", "said"),
     [
-        (table(rows=sorted(ROWS, key=lambda row: row[3])), [], "not in the order of time"),
         (CLEAN.replace("series", "store"), [], "name their column with --series"),
-        (CLEAN.replace("forecast", "AutoETS"), [], "Not used: AutoETS. If one holds forecasts"),
+        (CLEAN.replace("forecast", "ours"), [], "Not used: ours. If one holds forecasts"),
         (CLEAN, ["--method", "rlcp", "--features", "forecast"], "forecast = forecast"),
         (",forecast\n2026-01-01,1\n", [], "time = the index"),
         ("scale,forecast\nkg,1\n", [], "--scale ''"),
         ('{"forecast": {"0": 1}}', [], "orient='records'"),
     ],
-    ids=["shuffled", "pooled", "unused", "feature", "index", "incidental", "pandas"],
+    ids=["pooled", "unused", "feature", "index", "incidental", "pandas"],
 )
 def test_a_likely_misreading_is_pointed_out(run, content, flags, said):
     assert said in run(content, *flags).err

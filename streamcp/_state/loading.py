@@ -11,6 +11,8 @@ from .._full.full import FullCP
 from .._full.refit import Algorithm
 from .._methods import METHODS
 from .._methods.wcp import WCP
+from ..engine import Engine
+from ..engine._saved import KINDS as ENGINE_KINDS
 from .saving import Saveable, StateError, unseal
 
 _CLASSES: tuple[type[Saveable], ...] = (ScoreBag, DriftAlarm, WCP, FullCP, *METHODS.values())
@@ -25,6 +27,8 @@ def from_bytes(
     Raises `StateError` where the state is damaged or comes from a later release. It runs no pickle.
     """
     kind, _ = unseal(blob)
+    if kind in ENGINE_KINDS:
+        return Engine.from_bytes(blob)
     if kind not in _BY_KIND:
         raise StateError(f"the state holds a {kind!r:.40}, which from_bytes does not open")
     if kind == "WCP" and ratio is None:

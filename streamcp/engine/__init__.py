@@ -6,15 +6,18 @@ The names below are all that a connector needs.
 
 from .._state.saving import opened as unseal
 from .._state.saving import seal
+from ._backtest.backtest import Backtest
 from ._core import Engine
 from ._events import Alert, Answer, Closed, Event, Outcome, Output, Refused, Rejected
 from ._read.parser import Parser
+from ._read.table import Table
 from ._settings import Settings
 from ._watch.tally import Tally
 
 __all__ = [
     "Alert",
     "Answer",
+    "Backtest",
     "Closed",
     "Engine",
     "Event",
@@ -24,6 +27,7 @@ __all__ = [
     "Refused",
     "Rejected",
     "Settings",
+    "Table",
     "Tally",
     "seal",
     "unseal",

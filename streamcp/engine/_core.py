@@ -1,168 +1,237 @@
-"""The engine. Its output depends only on its settings and the order of its events."""
+"""The engine's public face."""
 
 from __future__ import annotations
 
-from collections import OrderedDict
-from functools import partial
-from math import isnan
+import threading
+from collections.abc import Callable, KeysView, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self, TypeVar, overload
 
-from msgspec.structs import replace
+import msgspec
+from msgspec.structs import asdict, replace
 
-from .._checks import MAX_HORIZONS
-from ._calibrate.track import Track
-from ._events import Alert, Event, Outcome, Output, Refused
-from ._forecast import catalogue
-from ._forecast.model import Model, X
-from ._forecast.rolling import RollingForecast
-from ._join.series import Series
+from . import _saved
+from ._events import Alert, Answer, Event, Output, Rejected, as_dict
+from ._read.parser import Parser
+from ._router import Router
+from ._saved import regrouping, shapes
 from ._settings import Settings
-from ._watch.tally import Tally, combined
+from ._watch.tally import Tally
+from ._write.summary import Summary
+
+T = TypeVar("T")
 
 
 class Engine:
-    def __init__(self, settings: Settings) -> None:
-        settings.check()
-        self.settings = settings
-        self.series: OrderedDict[str, Series] = OrderedDict()  # the longest silent first
-        self.waiting = 0
-        self.evicted_series = 0
-        self.evicted_actuals = 0
-        self.evicted = Tally()
+    """Gives intervals to the forecasts of many series, and learns from their actuals.
 
-    def process(self, event: Event) -> list[Output]:
-        """Answer and settle what the event allows, or raise `Refused`."""
-        out: list[Output] = []
-        series = self.series.get(event.series) or Series()
-        waiting = series.waiting
-        if event.forecast is not None:
-            self._take_forecast(series, event, out)
-        elif self.settings.model:
-            self._take_unforecast(series, event, out)
-        else:
-            self._take_actual(series, event, out)
-        if series.waiting != waiting:
-            self._bound_waiting(series, waiting, out)
-        try:
-            self.series.move_to_end(event.series)
-        except KeyError:
-            self.series[event.series] = series
-            while len(self.series) > self.settings.max_series:
-                self._evict(out)
-        return out
+    It takes whole tables and single events, in any mix. Threads may share it.
 
-    def finish(self) -> list[Output]:
-        """The input has ended for good: give up the actuals that were held back."""
-        out: list[Output] = []
-        for series in self.series.values():
-            self._release_all(series, out)
-        return out
+    Parameters
+    ----------
+    settings
+        The flags of `streamcp run`, as keywords or as one `Settings`: `alpha`, `floor`, `lead` and so on.
 
-    def held_outcome(self, event: Event) -> Outcome | None:
-        """The outcome of the event just processed, if its own actual was held back."""
-        if event.horizon == 1 or event.actual is None or isnan(event.actual):
-            return None
-        track = self.series[event.series].tracks.get(event.horizon)
-        answered = event.forecast is not None or (self.settings.model and event.x is not None)
-        return track.held[-1].outcome if answered and track and track.held else None
+    >>> engine = Engine(alpha=0.2)
+    >>> for day in range(1, 9):
+    ...     _ = engine.process({"series": "a", "time": day, "forecast": 10, "actual": 10 + day % 3})
+    >>> [interval] = engine.process({"series": "a", "time": 9, "forecast": 10})
+    >>> interval["lower"] < 10 < interval["upper"]
+    True
+    """
 
-    def _take_unforecast(self, series: Series, event: Event, out: list[Output]) -> None:
-        """A question for the model, the actual of an earlier one, or the next value of the series."""
-        outlook = self._outlook(series)
-        model = outlook.model
-        if event.actual is not None and event.key in series.pending:
-            self._take_actual(series, event, out)
-        elif event.x is not None and model.answers(event):
-            if model.is_forecaster and event.horizon > MAX_HORIZONS:
-                raise Refused(f"a model forecasts at most {MAX_HORIZONS:,} steps ahead")
-            self._take_forecast(
-                series, replace(event, forecast=model.predict(event.x, event.horizon)), out, event.x
-            )
-        elif event.actual is None or model.memory.asked or (event.id is not None and not model.is_forecaster):
-            self._take_actual(series, event, out)
-        else:
-            outlook.take_value(event, self.settings, partial(self._track_at, series), out)
-        outlook.report_failure(event, out)
+    def __init__(self, settings: Settings | None = None, /, **keywords: Any) -> None:
+        if keywords or not settings:
+            settings = Settings.of((asdict(settings) if settings else {}) | keywords)
+        settings._check()
+        self._router, self._lock = Router(settings._completed()), threading.RLock()
+        self.rejected: list[Rejected] = []  # the bad rows of the latest table
 
-    def _outlook(self, series: Series) -> RollingForecast:
-        if series.outlook is None:
-            assert self.settings.model
-            try:
-                series.outlook = RollingForecast(Model(catalogue.build(self.settings.model)))
-            except ValueError as error:
-                raise Refused(str(error)) from None
-            for track in series.tracks.values():
-                track.model = series.outlook.model
-        return series.outlook
+    @property
+    def settings(self) -> Settings:
+        """Those that leave what has been learnt as it is, such as the limits, may be set anew."""
+        return self._router.settings
 
-    def _track_at(self, series: Series, horizon: int) -> Track:
-        if horizon not in series.tracks:
-            series.tracks[horizon] = self._new_track(series)
-        return series.tracks[horizon]
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        with self._lock:
+            if settings._after(self.settings)._completed() != self.settings:
+                self._router = _saved.load(self.to_bytes(), settings)
+                vars(self).pop("_parser", None)
 
-    def _take_forecast(self, series: Series, event: Event, out: list[Output], x: X = None) -> None:
-        horizon, actual = event.horizon, event.actual
-        key = event.key
-        track = series.tracks.get(horizon) or self._new_track(series)
-        ticket = track.answer(event, self.settings.time_of(event) if self.settings.period else event.instant)
-        series.tracks[horizon], ticket.x = track, x
-        out.append(ticket.answer)
-        if actual is not None and not isnan(actual):
-            if series.pending and key is not None:
-                series.withdraw(key, horizon)
-                series.close_blanks(out)
-            if horizon > 1:
-                track.hold(ticket, key, actual)
-            else:
-                track.settle(ticket, actual, out)
-                if key is not None:
-                    series.settle(key, actual, (1,), out)
-        elif key is None:
-            track.close(ticket, "missing", out)
-        else:
-            series.take_forecast(key, ticket, actual is not None, out)
-        if track.held:
-            series.release(track, out)
+    @overload
+    def process(self, event: Event) -> list[Output]: ...
+    @overload
+    def process(self, event: Mapping[str, Any] | str | bytes) -> list[dict[str, Any]]: ...
+    def process(self, event: Event | Mapping[str, Any] | str | bytes) -> list[Output] | list[dict[str, Any]]:
+        """Answer a forecast, take an actual, or both. A bad event raises `Refused`, which is a ValueError.
 
-    def _take_actual(self, series: Series, event: Event, out: list[Output]) -> None:
-        key = event.key
-        if event.actual is None:
-            raise Refused("it has neither a forecast nor an actual")
-        if key is None:
-            raise Refused("it has no forecast, and no time or id to find one by")
-        series.take_actual(key, event.actual, out)
+        A dict or JSON text gives dicts, as the command writes them: an unbounded side is None.
+        """
+        with self._lock:
+            if type(event) is Event:
+                return self._router.process(event)
+            return list(map(as_dict, self._router.process(self._parser.parse(event))))  # type: ignore[arg-type]
 
-    def _new_track(self, series: Series) -> Track:
-        if len(series.tracks) >= MAX_HORIZONS:
-            raise Refused(f"the series already has {MAX_HORIZONS:,} horizons, which is the limit")
-        return Track(self.settings.calibrator(), series.outlook.model if series.outlook else None)
+    def calibrate(
+        self,
+        table: T,
+        *,
+        actuals: Any = None,
+        strict: bool = False,
+        progress: bool | Callable[[int, int], None] | None = None,
+        **reading: Any,
+    ) -> T:
+        """A new table of the same kind, with an interval for each row. The engine learns from its actuals.
 
-    def _bound_waiting(self, series: Series, before: int, out: list[Output]) -> None:
-        limit = self.settings.max_pending
-        if self.waiting >= self.settings.max_pending_total:
-            # A series keeps what it had, but may grow only to its share: a flood in one costs no other.
-            limit = min(limit, max(before, self.settings.max_pending_total // max(len(self.series), 1), 1))
-        while series.waiting > limit:
-            series.expire_oldest(out)
-        series.memory = max(series.memory, series.waiting)
-        self.waiting += series.waiting - before
+        Parameters
+        ----------
+        table
+            From pandas, polars or pyarrow, or a dict of arrays. Its rows may be in any order.
+        actuals
+            A second table, if the actuals are apart from the forecasts.
+        strict
+            Raise ValueError at a bad cell, before anything is learnt. Otherwise its row gets no interval,
+            a warning names it, and `rejected` lists it.
+        progress
+            Whether to show it, or a function of the rows done and their total. By default it is shown for
+            long work in a terminal or a notebook.
+        reading
+            Columns by their roles, where they have unusual names: `series`, `time`, `issued`, `horizon`,
+            `forecast`, `forecast_lower`, `forecast_upper`, `actual`, `id`, `scale`, `floor`, `ceiling` and
+            `features`. `series` and `forecast` may be lists. Also `decimal`, `date_order` and `serial_dates`.
+        """
+        from ._backtest.frames import calibrated
 
-    def _release_all(self, series: Series, out: list[Output]) -> None:
-        before = series.waiting
-        for track in series.tracks.values():
-            series.release(track, out, everything=True)
-        self.waiting += series.waiting - before
+        with self._lock:
+            answers: T = calibrated(self, table, actuals, strict, progress, reading)
+            return answers
 
-    def _evict(self, out: list[Output]) -> None:
-        name, series = self.series.popitem(last=False)
-        self._release_all(series, out)
-        self.waiting -= series.waiting
-        while series.waiting:
-            series.expire_oldest(out)
-        for tickets in series.outlook.ahead if series.outlook else ():
-            for ticket in tickets:
-                series.tracks[ticket.answer.horizon].close(ticket, "expired", out)
-        self.evicted_series += 1
-        self.evicted_actuals += series.expired_actuals
-        self.evicted = combined([self.evicted, *(track.tally for track in series.tracks.values())])
-        message = f"dropped as the longest silent of over {self.settings.max_series:,} series (--max-series)"
-        out.append(Alert(name, None, None, "evicted", "raised", message))
+    def summary(self) -> Summary:
+        """A list with a dict for each series and horizon. It prints as a table."""
+        with self._lock:
+            return Summary(self._router)
+
+    @property
+    def series(self) -> KeysView[str]:
+        """Their names, as a view that follows the engine."""
+        return self._router.roster.by_name.keys()
+
+    @property
+    def dropped(self) -> Tally:
+        """The figures of the series that were evicted or forgotten."""
+        return replace(self._router.evicted)
+
+    def tallies(self, series: str | None = None) -> dict[tuple[str, int], Tally]:
+        """The running figures, by series and horizon."""
+        with self._lock:
+            return self._router.tallies(series)
+
+    def pending(self, series: str | None = None) -> list[Answer]:
+        """The intervals that wait for an actual, oldest first in each series."""
+        with self._lock:
+            return [
+                ticket.answer
+                for each in self._router.named(series)
+                for ticket in each.tickets()
+                if not ticket.missing
+            ]
+
+    def unmatched(self, series: str) -> int:
+        """How many of its actuals wait for a forecast."""
+        known = self._router.roster.by_name.get(series)
+        return len(known.waiting.early) if known and known.waiting else 0
+
+    def alerts(self) -> list[Alert]:
+        """Those that are up."""
+        with self._lock:
+            return [alert for each in self._router.named(None) for alert in self._router.stages.raised(each)]
+
+    def forget(self, series: str) -> list[Output]:
+        """Drop a series. What it had pending is closed as expired. Raises KeyError if there is none."""
+        with self._lock:
+            self._router.forget(self._router.roster.by_name[series], out := list[Output]())
+            return out
+
+    def to_bytes(self) -> bytes:
+        """The whole state, for `streamcp.from_bytes` or for `streamcp run --state`."""
+        with self._lock:
+            return _saved.save(self._router)
+
+    @classmethod
+    def from_bytes(cls, blob: bytes, settings: Settings | None = None) -> Self:
+        """Raises `StateError` if the state is damaged, or was made with settings that do not fit these.
+
+        A river model is saved with pickle, and is opened only if `settings` names it.
+        """
+        return cls._around(_saved.load(blob, settings))
+
+    @staticmethod
+    def settings_in(blob: bytes) -> Settings:
+        """Those that saved state was made with."""
+        return _saved.settings_in(blob)
+
+    def split(self, count: int, part_of: Callable[[str], int]) -> list[Self]:
+        """So many new engines, each series in the part that its name gives. All start with the whole pool."""
+        parts = regrouping.split(self._copied(), count, part_of)
+        return [self._around(_saved.loaded(part, self.settings)) for part in parts]
+
+    @classmethod
+    def merge(cls, engines: Sequence[Engine]) -> Self:
+        """A new engine with all their series. Raises ValueError if one is in two, or if settings differ."""
+        if not engines:
+            raise ValueError("there are no engines to merge")
+        whole = regrouping.merged([each._copied() for each in engines])
+        return cls._around(_saved.loaded(whole, whole.settings))
+
+    def with_alpha(self, alpha: float | Sequence[float]) -> Self:
+        """A new engine at other levels, which keeps the scores."""
+        settings = Settings.of(asdict(self.settings) | {"alpha": alpha})
+        return self._around(_saved.loaded(regrouping.relevelled(self._copied(), settings), settings))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_bytes, (self.to_bytes(), self.settings)
+
+    def __repr__(self) -> str:
+        fields = msgspec.structs.fields(Settings)
+        chosen = (
+            f"{each.name}={value!r}"
+            for each in fields
+            if (value := getattr(self.settings, each.name)) != each.default
+        )
+        return f"<Engine({', '.join(chosen)}) with {len(self._router.roster.by_name):,} series>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _copied(self) -> shapes.Engine:
+        with self._lock:
+            return _saved.copied(self._router)
+
+    @cached_property
+    def _parser(self) -> Parser:
+        return Parser(self.settings.fields)
+
+    @classmethod
+    def _around(cls, router: Router) -> Self:
+        engine = cls.__new__(cls)
+        engine._router, engine._lock, engine.rejected = router, threading.RLock(), []
+        return engine
+
+
+def calibrate(table: T, **keywords: Any) -> T:
+    """A new table of the same kind, with an interval for each row.
+
+    It takes the keywords of `Engine` and of `Engine.calibrate`. Use those to keep what is learnt.
+
+    >>> answers = calibrate({"forecast": [10] * 30, "actual": [9, 11, 10.5] * 10}, method="split")
+    >>> float(answers["lower"][-1]), float(answers["upper"][-1])
+    (9.0, 11.0)
+    """
+    is_column = isinstance(keywords.get("horizon"), str)
+    names = [
+        name
+        for name in Settings.__struct_fields__
+        if name in keywords and not (name == "horizon" and is_column)
+    ]
+    return Engine(**{name: keywords.pop(name) for name in names}).calibrate(table, **keywords)

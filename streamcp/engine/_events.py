@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+import re
+from typing import Any, ClassVar, TypeAlias
 
 import msgspec
 
@@ -10,6 +11,8 @@ from .._calibration.interval import Band
 
 Label: TypeAlias = str | int | float | None  # a time or an id, as the user wrote it
 Key: TypeAlias = str | float  # an id, or else an instant
+Quantiles: TypeAlias = dict[str, float]  # by their levels as text, lowest first
+_VALUES = re.compile(r"""(?<!column )(?<!\w)('.*?('|$)|".*?("|$))(?!\w)|-?\d[\d.,e+-]*""")
 _RAW_SHOWN = 1000  # how much of a rejected input is quoted
 
 
@@ -22,20 +25,33 @@ class Refused(ValueError):
     """An input that cannot be used. It has changed nothing."""
 
     series: str | None = None  # where the input got as far as naming one
+    role: str | None = None  # of the field at fault, where one is
 
 
 class Event(msgspec.Struct):
-    """A forecast, an actual or both, already checked. An actual is None if absent, and NaN if blank."""
+    """A forecast, an actual or both, as `Parser` makes it. An actual is None if absent, and NaN if blank.
+
+    `time` is written out again as it stands, and `instant` is the same as a number.
+    """
 
     series: str = ""
     time: Label = None
     instant: float | None = None
     forecast: float | tuple[float, float] | None = None
     actual: float | None = None
-    horizon: int = 1
+    horizon: int | None = None
     id: Label = None
     scale: float | None = None
     x: dict[str, Any] | None = None
+    issued: Label = None
+    pool: str | None = None
+    floor: float | None = None
+    ceiling: float | None = None
+    quantiles: Quantiles | None = None
+
+    @property
+    def has_forecast(self) -> bool:
+        return self.forecast is not None or self.quantiles is not None
 
     @property
     def key(self) -> Key | None:
@@ -48,6 +64,8 @@ class _Output(msgspec.Struct, tag_field="type", omit_defaults=True, gc=False):
 
 
 class Answer(_Output, tag="interval"):
+    """A forecast with its interval."""
+
     series: str
     time: Label
     horizon: int
@@ -57,9 +75,14 @@ class Answer(_Output, tag="interval"):
     level: float
     id: Label = None
     bands: tuple[Band, ...] | None = None
+    borrowed: bool = False
+    quantiles: Quantiles | None = None
+    input_quantiles: Quantiles | None = None
 
 
 class Outcome(_Output, tag="outcome"):
+    """An interval with its actual."""
+
     series: str
     time: Label
     horizon: int
@@ -72,6 +95,10 @@ class Outcome(_Output, tag="outcome"):
     p_value: float
     id: Label = None
     bands: tuple[Band, ...] | None = None
+    borrowed: bool = False
+    quantiles: Quantiles | None = None
+    input_quantiles: Quantiles | None = None
+    replaces: float | None = None  # the actual of an earlier outcome, which this one corrects
 
 
 class Closed(_Output, tag="closed"):
@@ -88,6 +115,8 @@ ALERT_KINDS = ("coverage", "drift", "unmatched", "model", "evicted", "overdue", 
 
 
 class Alert(_Output, tag="alert"):
+    KINDS: ClassVar[tuple[str, ...]] = ALERT_KINDS
+
     series: str
     time: Label
     horizon: int | None
@@ -105,6 +134,8 @@ class Alert(_Output, tag="alert"):
 
 
 class Rejected(_Output, tag="rejected"):
+    """A record that could not be used."""
+
     where: str
     reason: str
     raw: str | None
@@ -112,6 +143,11 @@ class Rejected(_Output, tag="rejected"):
     topic: str | None = None
     partition: int | None = None
     offset: int | None = None
+
+    @property
+    def cause(self) -> str:
+        """The reason without the values in it, so that it is the same for rows that went wrong alike."""
+        return _VALUES.sub("", self.reason)
 
     @classmethod
     def of(cls, where: str, reason: object, raw: str | bytes | None, series: str | None = None) -> Rejected:
@@ -123,6 +159,12 @@ class Rejected(_Output, tag="rejected"):
 
 
 Output: TypeAlias = Answer | Outcome | Closed | Alert | Rejected
+
+
+def as_dict(output: Output) -> dict[str, Any]:
+    """As its JSON reads."""
+    fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(output))
+    return fields
 
 
 def outcome_of(answer: Answer, actual: float, p_value: float) -> Outcome:
@@ -140,6 +182,9 @@ def outcome_of(answer: Answer, actual: float, p_value: float) -> Outcome:
         p_value,
         answer.id,
         answer.bands,
+        answer.borrowed,
+        answer.quantiles,
+        answer.input_quantiles,
     )
 
 

@@ -5,9 +5,21 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from streamcp.engine._read.names import USUAL, Names
-
 MONITOR_PORT = 8765
+# The roles that a column or a field can be named for.
+ROLES = {
+    "series": "which series a row is of; several with commas (series, unique_id, series_id, item_id)",
+    "time": "the moment that a forecast is for (time, ds, timestamp, datetime, date_time, date, month)",
+    "issued": "when a forecast was made (issued, cutoff)",
+    "forecast": "several with commas are compared "
+    "(forecast, yhat, y_hat, y_pred, prediction, predicted, pred)",
+    "forecast_lower": "with --forecast-upper, a forecast that is a pair of quantiles",
+    "forecast_upper": "",
+    "actual": "what happened (actual, y, y_true, value, observed, actuals, target)",
+    "horizon": "steps ahead (horizon)",
+    "id": "joins a forecast to its actual, in place of the time (id)",
+    "scale": "the unit in which to measure the error (scale)",
+}
 
 
 class _Version(argparse.Action):
@@ -53,6 +65,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     )
     add("-o", "--output", default="-", help="a .csv for the input's rows with intervals, a .jsonl for events")
     add("--format", choices=("csv", "jsonl"), help="the output's format, where its name does not tell")
+    add("--actuals", metavar="FILE", help="a table of actuals, where INPUT has only the forecasts")
     add("--state", metavar="FILE", help="resume from this file, and save to it")
     add("--strict", action="store_true", help="stop at the first bad row")
     add("--summary", metavar="FILE.json", help="also write the summary of every series here")
@@ -148,8 +161,23 @@ def _engine(command: argparse.ArgumentParser) -> None:
     add(
         "--score", choices=("absolute", "signed", "upper", "lower"), help="symmetric, asymmetric or one-sided"
     )
-    add("--floor", type=float, metavar="Y", help="no bound goes below this")
-    add("--ceiling", type=float, metavar="Y", help="no bound goes above this")
+    add("--floor", type=span, metavar="Y", help="no bound goes below this number, or below this column")
+    add("--ceiling", type=span, metavar="Y", help="no bound goes above this number, or above this column")
+    add(
+        "--whole-numbers", action="store_const", const=True, help="for counts: bounds and quantiles are whole"
+    )
+    add(
+        "--quantiles",
+        type=alphas,
+        action="extend",
+        metavar="Q,Q",
+        help="also give these quantiles, such as 0.1,0.5,0.9",
+    )
+    add(
+        "--pool",
+        metavar="all|none|COL",
+        help="the series that young ones borrow from; adaptive's default is all",
+    )
     add("--window", type=int, metavar="N", help="scores kept for each series and horizon")
     add("--decay", type=float, metavar="D", help="weight kept by a score at each step")
     add("--half-life", type=span, metavar="SPAN", help="nexcp: decay by event time, such as 6h")
@@ -169,6 +197,20 @@ def _engine(command: argparse.ArgumentParser) -> None:
     add("--bandwidth", type=float, metavar="B", help="rlcp: how near features must be, in their units (1)")
     add("--resample", action="store_const", const=True, help="rlcp: centre on features that have been seen")
     add("--seed", type=int, metavar="N", help="rlcp: for its draws (0)")
+    add = command.add_argument_group(
+        "clock", "A forecast learns from the actuals known when it was made."
+    ).add_argument
+    add(
+        "--lead",
+        type=span,
+        metavar="SPAN",
+        help="how long before its time each forecast was made, such as 36h",
+    )
+    add("--lag", type=span, metavar="SPAN", help="how long after its time an actual is known (0)")
+    add("--timezone", metavar="ZONE", help="of times that name none, such as Europe/Paris (UTC)")
+    add(
+        "--corrections", action="store_const", const=True, help="a later actual for a time replaces the first"
+    )
     add = command.add_argument_group("model", "For input that has values and no forecasts.").add_argument
     add("--model", metavar="NAME", help="auto, last, linear, tree, holt-winters, or module:factory")
     add("--horizon", type=int, metavar="H", help="forecast 1 to H steps ahead")
@@ -184,10 +226,12 @@ def _engine(command: argparse.ArgumentParser) -> None:
 
 
 def _names(command: argparse.ArgumentParser, title: str) -> None:
-    add = command.add_argument_group(title, "The usual names are found without these.").add_argument
-    for role, usual in USUAL.items():
+    add = command.add_argument_group(
+        title, "The names in brackets are found without these. An empty name, as in --id '', turns one off."
+    ).add_argument
+    for role, summary in ROLES.items():
         option = "--horizon-column" if role == "horizon" else f"--{role.replace('_', '-')}"
-        add(option, dest=f"{role}_name", metavar="COL", help=", ".join(usual))
+        add(option, dest=f"{role}_name", metavar="COL", help=summary)
     add("--features", type=listed, action="extend", default=[], metavar="COL,COL", help="these make up x")
 
 
@@ -201,8 +245,11 @@ def _notation(command: argparse.ArgumentParser, files: bool) -> None:
         add("--delimiter", type=character, metavar="CHAR", help="one character, or tab")
         add("--encoding", metavar="NAME", help="such as cp1251")
         add(
-            "--order", choices=("as-is", "reversed"), help="by default a file sorted newest first is reversed"
+            "--order",
+            choices=("time", "as-is", "reversed"),
+            help="in which to take the rows: for `run`, time for a file and as-is for a pipe",
         )
+        add("--serial-dates", action="store_true", help="times such as 45717 are a spreadsheet's dates")
         add("--sheet", metavar="NAME", help="for a workbook with several")
 
 
@@ -240,6 +287,5 @@ def span(text: str) -> float | str:
         return text
 
 
-def names_of(arguments: argparse.Namespace) -> Names:
-    given = {role: getattr(arguments, f"{role}_name") for role in USUAL}
-    return Names({role: name for role, name in given.items() if name is not None}, tuple(arguments.features))
+def fields_of(arguments: argparse.Namespace) -> dict[str, str]:
+    return {role: name for role in ROLES if (name := getattr(arguments, f"{role}_name")) is not None}

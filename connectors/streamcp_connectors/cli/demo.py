@@ -18,7 +18,7 @@ from .. import demo
 from ..stopping import Stop
 from .arguments import MONITOR_PORT
 from .monitoring import monitoring
-from .summary import summarise, summary_lines
+from .summary import summarise
 from .terminal import say
 
 _UNATTENDED = 60.0  # seconds
@@ -49,7 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
                 if attended and not arguments.no_browser:
                     threading.Thread(target=webbrowser.open, args=(monitor.url,), daemon=True).start()
             time.sleep(0.1)
-    say("", *summary_lines(summarise(engine, rows, 0)))
+    say("", *summarise(engine, rows, 0)[1])
     return 0
 
 

@@ -8,14 +8,14 @@ import sys
 from msgspec.structs import asdict
 
 from ..kafka import serve
-from .arguments import names_of
+from .arguments import fields_of
 from .monitoring import monitoring
 from .settings import settings_of, with_model
 from .terminal import say
 
 
 def main(arguments: argparse.Namespace) -> int:
-    settings, names = with_model(settings_of(arguments), None, None), names_of(arguments)
+    settings, names = with_model(settings_of(arguments)), fields_of(arguments)
     if arguments.decoder:
         sys.path.append("")  # a module in the current folder, as `python -m` would find
     with monitoring(arguments, f"{arguments.group}: this worker's partitions") as monitor:
@@ -27,8 +27,8 @@ def main(arguments: argparse.Namespace) -> int:
             dead_letter=arguments.dead_letter,
             state_topic=arguments.state_topic,
             client_config=arguments.client_config,
-            fields=names.chosen,
-            features=names.features,
+            fields=names,
+            features=arguments.features,
             decimal=arguments.decimal,
             date_order=arguments.date_order,
             schema_registry=arguments.schema_registry,

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Rejected, writable
+from streamcp.engine import Engine
 
-from ..errors import Failure, UsageError
+from ..errors import Failure, UsageError, writable
 from ..files import atomic, state_file
 from ..files.job import Job
 from ..files.separate import require_separate
 from ..files.sink import PipeClosed
 from ..stopping import Stop, Stopped
 from .monitoring import monitoring
-from .reading import reading
+from .reading import reading, reading_actuals
+from .rejections import Rejections
 from .settings import settings_of, with_model
-from .summary import summarise, summary_lines
+from .summary import summarise
 from .terminal import progress_bar, say
 
 if TYPE_CHECKING:
     from ..monitor import Monitor
 
-_REJECTIONS_SHOWN = 100
+_WEIGH_BY_FEATURES = ("drift-wcp", "rlcp")
 _SERIES_ON_A_TERMINAL = 40
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
@@ -38,23 +38,35 @@ def main(arguments: argparse.Namespace) -> int:
         f"--{name}": path for name in ("state", "summary", "report") if (path := getattr(arguments, name))
     }
     require_separate(arguments.input, arguments.output, extras)
+    if arguments.actuals:
+        require_separate(arguments.actuals, arguments.output, extras)
     if arguments.output.lower().endswith(_NOT_WRITTEN):
         raise UsageError(f"{arguments.output}: the output is plain text, so name a .csv or a .jsonl")
     settings = settings_of(arguments)
     saved = state_file.read(arguments.state) if arguments.state else None
-    earlier = state_file.settings_in(arguments.state, saved) if saved else None
-    restored = saved and state_file.restore(arguments.state, saved, with_model(settings, earlier, None))
+    restored = saved and state_file.restore(arguments.state, saved, settings)
     name = "standard input" if arguments.input == "-" else writable(os.path.basename(arguments.input))
     with Stop() as stop, monitoring(arguments, name) as monitor:
         if monitor and restored:
             monitor._board.adopt(restored)
         try:
-            with reading(arguments, stop) as (source, opened):
-                engine = restored or Engine(with_model(settings, None, opened.reader.wanted_model))
-                job = Job(source, opened, engine, stop, arguments.output, arguments.state)
+            with reading(arguments, stop, restored or Engine(settings)) as opened:
+                engine = restored or Engine(
+                    with_model(settings, settings.model or opened.reader.wanted_model())
+                )
+                as_csv = _output_format(arguments, opened.reader.table is not None) == "csv"
+                observer = monitor._board.take if monitor else None
+                job = Job(opened, engine, stop, arguments.output, arguments.state, as_csv, observer)
+                rejections = Rejections(arguments.strict, at_once=not opened.source.is_file)
+                job.on_rejected = rejections.take
+                if arguments.actuals:
+                    with reading_actuals(arguments, stop, opened) as actuals:
+                        job.join(actuals)
                 job.resume(saved.cursor if saved else None)
-                job.observer = monitor._board.take if monitor else None
-                finished = _run(job, arguments)
+                try:
+                    finished = _run(job, arguments, as_csv)
+                finally:
+                    rejections.conclude()
         except Stopped:
             return 0
         except PipeClosed:
@@ -64,36 +76,30 @@ def main(arguments: argparse.Namespace) -> int:
             _show_finished(monitor, arguments.report, stop)
     if job.rejected and job.rejected == job.records:
         raise Failure("every row was rejected")
-    return 128 + stop.signal if source.is_file and not finished else 0
+    return 128 + stop.signal if not finished and (job.source.is_file or not job.is_whole) else 0
 
 
-def _run(job: Job, arguments: argparse.Namespace) -> bool:
-    def on_rejected(rejected: Rejected) -> None:
-        if arguments.strict:
-            raise Failure(f"{rejected.where}: {rejected.reason}")
-        if job.rejected <= _REJECTIONS_SHOWN or not job.source.is_file:
-            say(f"{rejected.where}: {rejected.reason}")
-        elif job.rejected == _REJECTIONS_SHOWN + 1:
-            say("More rows are rejected. They are counted, and a .jsonl output lists them all.")
-
-    source = job.source
-    as_csv = _output_format(arguments, job.reader.header is not None) == "csv"
-    if model := job.engine.settings.model:
+def _run(job: Job, arguments: argparse.Namespace, as_csv: bool) -> bool:
+    settings = job.engine.settings
+    if settings.model:
         beyond = " Those beyond the last row are written only to a .jsonl output." if as_csv else ""
-        say(f"Forecasts are made by --model {model}.{beyond}")
-    if job.reader.header and job.engine.settings.calibrator()._uses_features and not arguments.features:
-        say(f"--method {job.engine.settings.method} weighs by features, and --features names none.")
+        say(f"Forecasts are made by --model {settings.model}.{beyond}")
+    if job.reader.table and settings.method in _WEIGH_BY_FEATURES and not arguments.features:
+        say(f"--method {settings.method} weighs by features, and --features names none.")
     if job.skipped:
         say(f"Resuming after row {job.skipped:,}, where the last run on this file stopped.")
     shown = sys.stderr.isatty() and not (arguments.output == "-" and sys.stdout.isatty())
-    with progress_bar(source.status.st_size if source.is_file else None, shown) as advance:
-        job.on_rejected, job.on_progress = on_rejected, lambda: advance(source.bytes_read, job.records)
-        return job.run(as_csv)
+    with progress_bar(job.source.is_file, shown) as job.on_progress:
+        return job.run()
 
 
 def _conclude(job: Job, arguments: argparse.Namespace, finished: bool) -> None:
-    summary = summarise(job.engine, job.records - job.skipped, job.rejected)
-    say(*summary_lines(summary, _SERIES_ON_A_TERMINAL if sys.stderr.isatty() else None))
+    if not job.is_whole:
+        say("Stopped midway. The state is as it was last saved." if arguments.state else "Stopped.")
+        return
+    most = _SERIES_ON_A_TERMINAL if sys.stderr.isatty() else None
+    summary, lines = summarise(job.engine, job.records - job.skipped, job.rejected, most)
+    say(*lines, *job.backtest.notices())
     if arguments.state:
         say("All figures but those for rows and rejections count earlier runs with this state too.")
     if job.reader.roles and job.rejected > job.records / 10:

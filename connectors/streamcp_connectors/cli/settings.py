@@ -7,8 +7,7 @@ import sys
 
 from msgspec.structs import replace
 
-from streamcp.engine._forecast import catalogue
-from streamcp.engine._settings import Settings
+from streamcp.engine import Settings
 
 from ..errors import UsageError
 
@@ -27,12 +26,9 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
         raise UsageError(str(error)) from None
 
 
-def with_model(settings: Settings, saved: Settings | None, wanted: str | None) -> Settings:
-    """Without --model: that of the saved state if it needs no pickle, or else the one the input wants."""
-    if settings.model is None and saved is None:
-        settings = replace(settings, model=wanted)
-    elif settings.model is None and saved and saved.model in catalogue.WITHOUT_PICKLE:
-        settings = replace(settings, model=saved.model)
-    if settings.horizon and not (settings.model or saved):
+def with_model(settings: Settings, wanted: str | None = None) -> Settings:
+    """For new state. Without --model, the one that the input wants."""
+    settings = replace(settings, model=settings.model or wanted)
+    if settings.horizon and not settings.model:
         raise UsageError("--horizon is for --model; a column of horizons is named with --horizon-column")
     return settings

@@ -55,8 +55,8 @@ def announce_compiling() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(total: int | None, shown: bool) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function that takes the bytes and the rows done."""
+def progress_bar(has_end: bool, shown: bool) -> Iterator[Callable[[float, int], None]]:
+    """Yields a function that takes the share of the work and the rows that are done."""
     if not shown:
         yield lambda done, rows: None
         return
@@ -68,5 +68,5 @@ def progress_bar(total: int | None, shown: bool) -> Iterator[Callable[[int, int]
     with progress.Progress(
         *columns, progress.TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("", total=total, rows=0)
+        task = bar.add_task("", total=1 if has_end else None, rows=0)
         yield lambda done, rows: bar.update(task, completed=done, rows=rows)

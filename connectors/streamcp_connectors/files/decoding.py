@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from streamcp.engine._read import limits
+from streamcp.engine import Parser
 
 from ..errors import Failure
 
@@ -100,10 +100,10 @@ def _gunzipped(name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def lines_of(pieces: Iterator[str]) -> Iterator[str]:
     """Without line ends. A line over the limit is cut soon after it."""
-    return chain.from_iterable(_batches(pieces))
+    return chain.from_iterable(batches_of_lines(pieces))
 
 
-def _batches(pieces: Iterator[str]) -> Iterator[list[str]]:
+def batches_of_lines(pieces: Iterator[str]) -> Iterator[list[str]]:
     rest, after_return = "", False
     for piece in pieces:
         if after_return:
@@ -111,7 +111,7 @@ def _batches(pieces: Iterator[str]) -> Iterator[list[str]]:
         after_return = piece.endswith("\r")
         if "\r" in piece:
             piece = piece.replace("\r\n", "\n").replace("\r", "\n")
-        if len(rest) <= limits.LINE_LENGTH or "\n" in piece:
+        if len(rest) <= Parser.LONGEST or "\n" in piece:
             *lines, rest = (rest + piece).split("\n")
             yield lines
     if rest := rest.removesuffix("\x1a"):  # how DOS ended a file

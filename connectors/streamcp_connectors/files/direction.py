@@ -6,28 +6,27 @@ import marshal
 import tempfile
 from collections.abc import Callable, Iterator
 
-from streamcp.engine._events import Event
+from streamcp.engine import Event
 
 from ..errors import Failure
-from .reader import Record
+from .reader import Record, in_batches
 
 _ENOUGH_STEPS, _MOST_EVENTS = 500, 200_000
-_BATCH = 1 << 20  # characters
 
 
 class Direction:
     """Counts the steps forward and back in time, within each series, among the first events."""
 
     def __init__(self) -> None:
-        self._latest: dict[tuple[str, int, bool], float] = {}
+        self._latest: dict[tuple[str, int | None, bool], float] = {}
         self._events = self.forward = self.back = 0
         self._has_lone_forecasts = False
 
     def observe(self, event: Event) -> None:
         self._events += 1
-        self._has_lone_forecasts |= event.forecast is not None and event.actual is None
-        if event.instant is not None:
-            key = event.series, event.horizon, event.forecast is None
+        self._has_lone_forecasts |= event.has_forecast and event.actual is None
+        if event.instant is not None and event.issued is None:
+            key = event.series, event.horizon, event.has_forecast
             before, self._latest[key] = self._latest.get(key, event.instant), event.instant
             self.forward += event.instant > before
             self.back += event.instant < before
@@ -51,14 +50,7 @@ def last_first(records: Iterator[Record], between_batches: Callable[[], None]) -
     """By way of a temporary file, so that memory does not grow with the input."""
     try:
         with tempfile.TemporaryFile() as spill:
-            places: list[tuple[int, int]] = []
-            batch, size = list[Record](), 0
-            for record in records:
-                batch.append(record)
-                if (size := size + 50 + len(record[1])) > _BATCH:
-                    places.append((spill.tell(), spill.write(marshal.dumps(batch))))
-                    batch, size = [], 0
-            yield from reversed(batch)
+            places = [(spill.tell(), spill.write(marshal.dumps(batch))) for batch in in_batches(records)]
             for start, length in reversed(places):
                 between_batches()
                 spill.seek(start)

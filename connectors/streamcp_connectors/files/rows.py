@@ -6,7 +6,7 @@ import csv
 from collections import deque
 from collections.abc import Iterator
 
-from streamcp.engine._read import limits
+from streamcp.engine import Parser
 
 from .reader import Record
 
@@ -15,13 +15,13 @@ _MOST_LINES_IN_A_CELL = 100
 
 def split_rows(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Record]:
     """CSV rows, without the empty ones. A quote that never closes spoils only its own line."""
-    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_LENGTH))
+    csv.field_size_limit(max(csv.field_size_limit(), Parser.LONGEST))
     padding = delimiter + " \t"
     ahead: deque[tuple[int, str]] = deque()
     for entry in lines:
         while True:
             number, line = entry
-            if len(line) > limits.LINE_LENGTH:
+            if len(line) > Parser.LONGEST:
                 yield number, line, None
             elif '"' in line:
                 text, cells = _quoted_row(line, delimiter, ahead, lines)
@@ -42,7 +42,7 @@ def _quoted_row(
     def feed() -> Iterator[str]:
         size = len(line)
         yield line + "\n"
-        while len(taken) < _MOST_LINES_IN_A_CELL and size < limits.LINE_LENGTH:
+        while len(taken) < _MOST_LINES_IN_A_CELL and size < Parser.LONGEST:
             if (entry := ahead.popleft() if ahead else next(lines, None)) is None:
                 return
             taken.append(entry)

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
 
 from streamcp import StateError
-from streamcp._state.saving import reading_state, require_counts, seal, unseal
-from streamcp.engine._core import Engine
-from streamcp.engine._saved import snapshot
-from streamcp.engine._settings import Settings
+from streamcp.engine import Engine, Settings, seal, unseal
 
 from ..errors import Failure
 from . import atomic
@@ -27,17 +24,17 @@ class StateFile(msgspec.Struct):
 
 
 def encode(engine: Engine, cursor: Cursor | None) -> bytes:
-    return seal(_KIND, StateFile(snapshot.save(engine), cursor))
+    return seal(_KIND, StateFile(engine.to_bytes(), cursor))
 
 
 def decode(blob: bytes) -> StateFile:
-    kind, body = unseal(blob)
-    if kind != _KIND:
-        raise StateError(f"it holds a {kind!r:.40}, and not the state of a run")
-    with reading_state():
-        saved = msgspec.msgpack.decode(body, type=StateFile)
-    if saved.cursor:
-        require_counts(saved.cursor.records, saved.cursor.output_size)
+    """It may also be what `Engine.to_bytes` gave."""
+    with suppress(StateError):
+        unseal(blob, "Engine", msgspec.Raw)
+        return StateFile(blob)
+    saved = unseal(blob, _KIND, StateFile)
+    if saved.cursor and not (0 <= saved.cursor.records < 2**62 and 0 <= saved.cursor.output_size < 2**62):
+        raise StateError("the state is damaged: a count is out of range")
     return saved
 
 
@@ -51,14 +48,9 @@ def read(path: str) -> StateFile | None:
         raise Failure(f"cannot read {path}: {error.strerror}") from None
 
 
-def settings_in(path: str, saved: StateFile) -> Settings:
-    with _refusing(path):
-        return snapshot.settings_in(saved.engine)
-
-
 def restore(path: str, saved: StateFile, settings: Settings) -> Engine:
     with _refusing(path):
-        return snapshot.load(saved.engine, settings)
+        return Engine.from_bytes(saved.engine, settings)
 
 
 def write(path: str, engine: Engine, cursor: Cursor | None) -> None:

@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from streamcp.engine._events import Event, Refused
-from streamcp.engine._read.fields import Fields
+from streamcp.engine import Event, Parser, Refused
 
-from ..errors import UsageError, log
+from ..errors import UsageError
 from .direction import Direction
 from .reader import Reader
 from .source import NotYet, Pass
 
-_SURVEYED, _SEARCHED = 1000, 30_000  # records
+_SEARCHED = 30_000  # records
 
 
 def _events(reader: Reader) -> Iterator[tuple[int, Event]]:
@@ -22,41 +21,26 @@ def _events(reader: Reader) -> Iterator[tuple[int, Event]]:
     with suppress(NotYet):
         for number, text, cells in reader.records(Pass.GLANCE):
             try:
-                yield number, reader.event(text, cells)
+                yield number, reader.events(text, cells)[0]
             except Refused:
                 yield number, Event()
 
 
-def settle_notation(source: str, reader: Reader, fields: Fields) -> None:
-    """It reads on for as long as something is in doubt."""
-    choices, lines = (fields.numbers.decimal, fields.times.order), dict[str | None, int]()
-    for choice in choices:
-        choice.surveying = True
-    for count, (number, _) in enumerate(_events(reader), 1):
-        doubts = [choice.doubt for choice in choices if choice.doubt]
-        lines = dict.fromkeys(doubts, number) | lines
-        if count >= _SURVEYED and not (doubts or any(choice.is_open for choice in choices)):
-            break
-    for choice in choices:
-        if choice.doubt:
-            raise UsageError(
-                f"{source} line {lines[choice.doubt]}: {choice.doubt}; pass the flag that is meant"
-            )
-        choice.settle()
-        choice.surveying = False
+def settle_notation(source: str, reader: Reader, parser: Parser) -> None:
+    try:
+        parser.survey(f"{source} line {number}" for number, _ in _events(reader))
+    except ValueError as error:
+        raise UsageError(str(error)) from None
 
 
-def look_for_pooled_series(source: str, reader: Reader, id_is_a_guess: bool) -> None:
-    """For a table with no series column. One of its other columns may be that."""
+def require_distinct_ids(source: str, reader: Reader) -> None:
+    """For a table with times and no series, where a column called `id` may be the series."""
     instants: dict[object, float | None] = {}
-    seen: set[tuple[float, int]] = set()
-    dated = 0
     for number, event in islice(_events(reader), _SEARCHED):
-        if event.instant is None or (event.forecast is None and not reader.wanted_model):
-            continue
+        is_judged = event.has_forecast or "forecast" not in reader.roles
         if (
-            id_is_a_guess
-            and event.id is not None
+            is_judged
+            and None not in (event.instant, event.id)
             and instants.setdefault(event.id, event.instant) != event.instant
         ):
             column = reader.roles["id"]
@@ -64,10 +48,6 @@ def look_for_pooled_series(source: str, reader: Reader, id_is_a_guess: bool) -> 
                 f"{source} line {number}: the id {event.id!r:.60} comes again for another time. Pass "
                 f"--series {column} if it names the series, or --id {column} if it joins actuals to forecasts"
             )
-        dated += 1
-        seen.add((event.instant, event.horizon))
-    if reader.unused and "id" not in reader.roles and len(seen) < 0.7 * dated:
-        log.warning(f"Times repeat in {source}. If it holds several series, name their column with --series.")
 
 
 def direction_of(reader: Reader) -> Direction:

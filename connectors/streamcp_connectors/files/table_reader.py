@@ -1,152 +1,131 @@
-"""The rows of a table as events."""
+"""The rows of a table, one at a time or in chunks of columns."""
 
 from __future__ import annotations
 
-import re
+import csv
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
-from math import isnan
+from itertools import islice, repeat
 from typing import Any
 
-from streamcp._checks import LARGEST
-from streamcp.engine._events import Event, Refused, writable
-from streamcp.engine._read import limits
-from streamcp.engine._read.choice import Ambiguous
-from streamcp.engine._read.fields import Fields, series_name, text_of
-from streamcp.engine._read.names import Names, find
-from streamcp.engine._read.numbers import is_blank
+from streamcp.engine import Engine, Event, Parser, Refused, Table
 
-from ..errors import UsageError
-from .cutoff import Cutoff
-from .decoding import lines_of
+from ..errors import UsageError, blaming, writable
+from . import reader
+from .decoding import batches_of_lines, lines_of
 from .header import find_header
-from .reader import Record
+from .reader import Chunk, Record
 from .rows import split_rows
 from .source import NotYet, Pass, Source
 
-_USUAL = ("series", "time", "forecast", "actual")
-_TOTALS = ("total", "totals", "grand total", "sum", "average", "mean")
-_DATE = re.compile(r"\d{4}-\d\d").match
-_CLOCK = re.compile(r"\d\d?:\d\d").match
+_SAMPLE = 20  # rows
+_LEAST_LINE = 20  # characters that a line counts for, so that a chunk of short ones is not too long
 
 
 class TableReader:
-    def __init__(self, source: Source, names: Names, fields: Fields, delimiter: str | None) -> None:
-        found = find_header(source.name, lines_of(source.text(Pass.LOOK)), names, delimiter)
-        self._header_line, self.delimiter, columns, self.roles = found
-        self.header: list[str] | None = columns
-        self.wanted_model: str | None = None
-        if not self.roles.keys() & {"forecast", "forecast_lower"}:
-            self.wanted_model = "linear" if names.features else "auto"
-        if self.delimiter == ";":
-            fields.numbers.usual = None  # where semicolons are used, 1.234 is as likely a thousand
-        self._source, self._fields, self._decimal = source, fields, fields.numbers.decimal
-        self._width = len(columns)
-        self._least_width = max(index for index, name in enumerate(columns) if name) + 1
-        if "time" not in self.roles.keys() | names.chosen.keys() and self._has_dated_index():
-            self.roles["time"] = ""
-        self._indices = {role: columns.index(column) for role, column in self.roles.items()}
-        self._features = {each: columns.index(find(each, columns) or each) for each in names.features}
-        date, self._time_was_chosen = find("date", columns), "time" in names.chosen
-        self._date = columns.index(date) if date and self.roles.get("time", date) != date else None
-        self._cutoff = self._cutoff_in(columns, names, fields)
-        used = {
-            *self._indices.values(),
-            *self._features.values(),
-            self._date,
-            self._cutoff and self._cutoff.column,
-        }
-        self.unused = [name for index, name in enumerate(columns) if name and index not in used]
-        only_usual = self._indices.keys() - {"series", "time"} == {"forecast", "actual"}
-        self._usual = only_usual and not (self._features or self._cutoff) and self._date is None
-        self._usual_indices = [self._indices.get(role, -1) for role in _USUAL]
-
-    def _has_dated_index(self) -> bool:
-        """Whether the first column has no name and holds dates, as pandas writes an index."""
+    def __init__(
+        self,
+        source: Source,
+        parser: Parser,
+        delimiter: str | None,
+        engine: Engine | None,
+        actuals_apart: bool,
+    ) -> None:
+        found = find_header(source.name, lines_of(source.text(Pass.LOOK)), parser, delimiter)
+        self._source, self._header_line, self.delimiter = source, found.line, found.delimiter
+        self._width, sample = len(found.columns), list[list[str]]()
+        self._least_width = max(index for index, name in enumerate(found.columns) if name or not index) + 1
         with suppress(NotYet):
-            if self.header and not self.header[0]:
-                return any(cells and _DATE(cells[0]) for _, _, cells in islice(self.records(Pass.GLANCE), 1))
-        return False
+            for _, _, cells in islice(self.records(Pass.GLANCE), _SAMPLE):
+                sample += [[cell.strip() for cell in cells]] if cells else []
+        with blaming(source.name):
+            self._table = Table(
+                found.columns, parser, sample, engine, delimiter=self.delimiter, actuals_apart=actuals_apart
+            )
+        self.table: Table | None = self._table
+        self.roles = self._table.roles
 
-    def _cutoff_in(self, columns: list[str], names: Names, fields: Fields) -> Cutoff | None:
-        name = find("cutoff", columns)
-        if (
-            name
-            and "time" in self.roles
-            and not (self.wanted_model or "horizon" in {*self.roles, *names.chosen})
-        ):
-            self.roles["horizon"] = f"steps since {name}"
-            return Cutoff(columns.index(name), fields.times)
-        return None
+    def wanted_model(self) -> str | None:
+        with blaming(self._source.name):
+            return self._table.wanted_model()
 
     def records(self, purpose: Pass) -> Iterator[Record]:
         lines = enumerate(lines_of(self._source.text(purpose)), 1)
         return split_rows(islice(lines, self._header_line, None), self.delimiter)
 
-    def event(self, text: str, cells: list[str] | None) -> Event:
-        if cells is None or len(cells) != self._width or not text.isascii():
-            cells = self._checked(text, cells)
-        if self._usual and (self._decimal.value == "." or not (self._decimal.value or "." in text)):
-            series, time, forecast, actual = self._usual_indices
+    def events(self, text: str, cells: list[str] | None) -> list[Event]:
+        try:
+            return self._table.events(self._checked(text, cells))
+        except Refused:
+            raise
+        except ValueError as error:
+            raise UsageError(f"{self._source.name}: {error}") from None
+
+    def chunk(self, records: list[Record]) -> Chunk:
+        rows, broken = [], {}
+        for index, (_, text, cells) in enumerate(records):
             try:
-                point, value = float(cells[forecast]), float(cells[actual])
-                name = cells[series].strip() if series >= 0 else ""
-                name = name if name.isascii() else series_name(name)
-                if -LARGEST <= point <= LARGEST >= value >= -LARGEST and len(name) <= limits.NAME_LENGTH:
-                    label, instant = self._fields.times.read(cells[time]) if time >= 0 else (None, None)
-                    if label is not None or time < 0:
-                        return Event(name, label, instant, point, value)
-            except ValueError:
-                pass
-        return self._with_care(cells)
+                rows.append(self._checked(text, cells))
+            except Refused as error:
+                rows.append([""] * self._width)
+                broken[index] = error
+        numbers, texts, every = map(list, zip(*records, strict=True))
+        return Chunk(numbers, texts, list(zip(*rows, strict=True)), broken, every)
 
-    def _with_care(self, cells: list[str]) -> Event:
-        trimmed, indices = [cell.strip() for cell in cells], self._indices
-        if self._date is not None:
-            trimmed[indices["time"]] = self._with_date(trimmed[self._date], trimmed[indices["time"]])
-        event = self._fields.event(trimmed, indices)
-        if event.time is None and "time" in indices and trimmed[0].casefold() in _TOTALS:
-            raise Refused("it is a row of totals")
-        if self._cutoff:
-            event.horizon = self._cutoff.horizon(trimmed, event.instant)
-        if self._features:
-            event.x = {name: self._feature(name, trimmed[index]) for name, index in self._features.items()}
-        for role in ("forecast", "actual"):  # so that they are written out as the bounds beside them are
-            value = getattr(event, role)
-            if (
-                type(value) is float
-                and not isnan(value)
-                and ("," in cells[indices[role]] or self._decimal.value == ",")
-            ):
-                cells[indices[role]] = repr(value).removesuffix(".0")
-        return event
+    def chunks(self) -> Iterator[Chunk]:
+        lines, size, quotes, first = list[str](), 0, 0, 1
+        for batch in batches_of_lines(self._source.text(Pass.READ)):
+            lines += batch
+            text = "".join(batch)
+            size, quotes = size + len(text) + _LEAST_LINE * len(batch), quotes + text.count('"')
+            # A quoted cell may go on in the next batch, but one that never closes must not hold all up.
+            if size > reader.CHUNK * (3 if quotes % 2 else 1):
+                yield from self._chunk_of(first, lines)
+                lines, size, quotes, first = [], 0, 0, first + len(lines)
+        yield from self._chunk_of(first, lines)
 
-    def _with_date(self, date: str, time: str) -> str:
-        if time.isdigit() and len(time) <= 6 and not self._time_was_chosen:
-            raise UsageError(
-                f"{self._source.name} has a date and a time, but {time!r} is no clock time such as 14:30. "
-                "Name the one that tells the rows apart with --time, or make them one column"
+    def _chunk_of(self, first: int, lines: list[str]) -> Iterator[Chunk]:
+        skipped = max(self._header_line + 1 - first, 0)
+        first, lines = first + skipped, lines[skipped:]
+        if lines and (chunk := self._regular(first, lines)):
+            yield chunk
+        elif records := list(split_rows(enumerate(lines, first), self.delimiter)):
+            yield self.chunk(records)
+
+    def _regular(self, first: int, lines: list[str]) -> Chunk | None:
+        """Where every line is one whole row, they are split together."""
+        mark, width, numbers = self.delimiter, self._width, range(first, first + len(lines))
+        text = mark.join(lines)
+        has_content = all(map(str.strip, lines, repeat(mark + ' \t"')))
+        if (
+            not has_content
+            or max(map(len, lines)) > Parser.LONGEST
+            or not (text.isascii() or writable(text) == text)
+        ):
+            return None
+        if '"' not in text:
+            cells = text.split(mark)
+            is_whole = set(map(str.count, lines, repeat(mark))) == {width - 1}
+            return (
+                Chunk(numbers, lines, [cells[place::width] for place in range(width)], {})
+                if is_whole
+                else None
             )
-        return f"{date} {time}" if _CLOCK(time) else time
+        with suppress(csv.Error):
+            rows: list[Any] = list(csv.reader(lines, delimiter=mark, skipinitialspace=True, strict=True))
+            if len(rows) == len(lines) and set(map(len, rows)) == {width}:
+                return Chunk(numbers, lines, list(zip(*rows, strict=True)), {}, rows)
+        return None
 
     def _checked(self, text: str, cells: list[str] | None) -> list[str]:
-        if len(text) > limits.LINE_LENGTH:
-            raise Refused(f"the line is longer than {limits.LINE_LENGTH:,} characters")
+        if len(text) > Parser.LONGEST:
+            raise Refused(f"the line is longer than {Parser.LONGEST:,} characters")
         if cells is None:
             raise Refused("a quote is never closed")
-        if writable(text) != text:
+        if not text.isascii() and writable(text) != text:
             raise Refused("the line is not valid in the file's encoding")
+        if len(cells) == self._width:
+            return cells
         if len(cells) < self._least_width or "".join(cells[self._width :]).strip():
             raise Refused(f"the row has {len(cells)} cells, and the header has {self._width}")
-        return cells
-
-    def _feature(self, name: str, cell: str) -> Any:
-        if is_blank(cell):
-            return None
-        try:
-            return self._fields.numbers.read(name, cell)
-        except Ambiguous:
-            raise
-        except Refused:
-            return text_of(name, cell)
+        return (cells + [""] * self._width)[: self._width]

@@ -46,12 +46,10 @@ class Feed:
 
 
 def _fields(event: Event) -> Iterable[tuple[str, Any]]:
-    for name in ("series", "time", "id", "actual", "scale", "x"):
+    for name in ("series", "time", "id", "actual", "scale", "x", "issued", "quantiles", "horizon"):
         if (value := getattr(event, name)) is not None:
             yield name, value
     if isinstance(event.forecast, tuple):
         yield from zip(("forecast_lower", "forecast_upper"), event.forecast, strict=True)
     elif event.forecast is not None:
         yield "forecast", event.forecast
-    if event.horizon != 1:
-        yield "horizon", event.horizon

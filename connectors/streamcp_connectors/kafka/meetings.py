@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from streamcp.engine._events import Alert, Event, Outcome, Output
-from streamcp.engine._join.series import Series
+from streamcp.engine import Alert, Engine, Event, Outcome, Output
 
 from .keys import partition_of
 
@@ -14,25 +13,27 @@ _NEVER_MET, _HAS_MET = 10, 500
 _RAISED = -1
 
 
-def watch(streaks: dict[str, int], series: Series, event: Event, outputs: list[Output]) -> Alert | None:
+def watch(streaks: dict[str, int], engine: Engine, event: Event, outputs: list[Output]) -> Alert | None:
     """Count an event into `streaks`. The alert that is raised has no cause in its message yet."""
     name = event.series
     if any(type(each) is Outcome and each.series == name for each in outputs):
         if streaks.pop(name, 0) == _RAISED:
             return Alert(name, event.time, None, "unmatched", "cleared", "actuals meet forecasts again")
-    elif series.early and event.forecast is None and streaks.get(name) != _RAISED:
+    elif engine.unmatched(name) and not event.has_forecast and streaks.get(name) != _RAISED:
         streaks[name] = streak = streaks.get(name, 0) + 1
-        if streak >= (_HAS_MET if any(t.tally.settled for t in series.tracks.values()) else _NEVER_MET):
+        if streak >= (
+            _HAS_MET if any(each.settled for each in engine.tallies(name).values()) else _NEVER_MET
+        ):
             streaks[name] = _RAISED
             return Alert(name, event.time, None, "unmatched", "raised", f"{streak} actuals met no forecast")
     return None
 
 
-def likely_cause(series: Series, event: Event, record: Any, partitions: int) -> str:
+def likely_cause(engine: Engine, event: Event, record: Any, partitions: int) -> str:
     if record.key is None and partitions > 1:
         return "the records have no key, so they scatter over partitions; key them by series"
-    if series.pending:
-        waiting = next(iter(next(reversed(series.pending.values())).values())).answer
+    if pending := engine.pending(event.series):
+        waiting = pending[-1]
         ours, theirs = (each.time if each.id is None else each.id for each in (event, waiting))
         return (
             f"a forecast waits for {theirs!r:.60} and this actual is for {ours!r:.60}; "

@@ -11,23 +11,24 @@ from msgspec.structs import astuple, replace
 from streamcp._checks import LARGEST
 from streamcp._state.saving import reading_state, require, require_counts, seal, unseal
 from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Event, Label, Output, Refused, Rejected
+from streamcp.engine._events import Alert, Event, Output, Refused, Rejected
 from streamcp.engine._read.fields import series_name
 from streamcp.engine._read.json_events import JsonEvents
 from streamcp.engine._read.limits import HORIZON
-from streamcp.engine._saved import snapshot
-from streamcp.engine._settings import LIMITS, Settings
+from streamcp.engine._settings import Settings
 
 from . import meetings
 from .changelog import JOURNAL, SNAPSHOT, Entry
 from .topics import place_of
 
+LIMITS = ("max_series", "max_pending", "max_pending_total")
 _LEAST_JOURNAL = 1 << 20  # bytes of input between snapshots
 _Number = float | None
 # An event's fields, in their order.
-_Row = tuple[
-    str, Label, _Number, tuple[float, float] | _Number, _Number, int, Label, _Number, dict[str, Any] | None
-]
+
+
+class _Row(Event, array_like=True):
+    pass
 
 
 class _Snapshot(msgspec.Struct):
@@ -47,11 +48,11 @@ def _allowance_after(blob: bytes) -> int:
 
 
 def _event_in(row: _Row) -> Event:
-    event = Event(*row)
+    event = Event(*astuple(row))
     edges = event.forecast if isinstance(event.forecast, tuple) else (event.forecast,)
     in_range = not any(abs(each or 0) > LARGEST for each in (*edges, event.actual, event.scale))
     require(
-        in_range and 0 < event.horizon <= HORIZON and abs(event.instant or 0) < 2**63,
+        in_range and 0 < (event.horizon or 1) <= HORIZON and abs(event.instant or 0) < 2**63,
         "an event is out of range",
     )
     return event
@@ -93,7 +94,7 @@ class Shard:
         self.journalled = self._allowance > 0 and not whole
         if self.journalled:
             return Entry(JOURNAL, self._number, seal(JOURNAL, journal))
-        blob = seal(SNAPSHOT, _Snapshot(self.offsets, snapshot.save(self.engine), self._streaks))
+        blob = seal(SNAPSHOT, _Snapshot(self.offsets, self.engine.to_bytes(), self._streaks))
         self._allowance = _allowance_after(blob)
         return Entry(SNAPSHOT, self._number, blob)
 
@@ -105,10 +106,10 @@ class Shard:
         with reading_state():
             if kind == SNAPSHOT:
                 saved = msgspec.msgpack.decode(body, type=_Snapshot)
-                then = snapshot.settings_in(saved.engine)
+                then = Engine.settings_in(saved.engine)
                 # The journal must meet the limits that it met the first time.
                 limits = {name: getattr(then, name) for name in LIMITS}
-                self.engine = snapshot.load(saved.engine, replace(ours, **limits))
+                self.engine = Engine.from_bytes(saved.engine, replace(ours, **limits))
                 require_counts(*saved.offsets.values(), *(streak + 1 for streak in saved.streaks.values()))
                 self.offsets, self._streaks = saved.offsets, saved.streaks
                 self._allowance = _allowance_after(entry.blob)
@@ -122,8 +123,9 @@ class Shard:
             self._allowance -= journal.input_bytes + 100
 
     def adopt(self, settings: Settings) -> None:
-        if settings != self.engine.settings:
-            self.engine.settings, self._allowance = settings, 0
+        before, self.engine.settings = self.engine.settings, settings
+        if before != self.engine.settings:
+            self._allowance = 0
 
     def _event(self, record: Any) -> Event:
         if record.value is None:
@@ -135,16 +137,14 @@ class Shard:
 
     def _apply(self, event: Event, record: Any) -> list[Output]:
         engine = self.engine
-        evicted = engine.evicted_series
         outputs = engine.process(event)
-        series = engine.series[event.series]
-        if engine.evicted_series != evicted:
+        if outputs and type(outputs[-1]) is Alert:
             for each in outputs:
                 if type(each) is Alert and each.kind == "evicted":
                     self._streaks.pop(each.series, None)
-        suspect = series.early or event.series in self._streaks
-        if suspect and (alert := meetings.watch(self._streaks, series, event, outputs)):
+        suspect = engine.unmatched(event.series) or event.series in self._streaks
+        if suspect and (alert := meetings.watch(self._streaks, engine, event, outputs)):
             if record and alert.state == "raised":
-                alert.message += ": " + meetings.likely_cause(series, event, record, self._partitions)
+                alert.message += ": " + meetings.likely_cause(engine, event, record, self._partitions)
             outputs.append(alert)
         return outputs

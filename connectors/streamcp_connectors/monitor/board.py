@@ -70,21 +70,21 @@ class Board:
         """Go on from an engine's saved state. It has counts, open intervals and alerts, but no history."""
         with self.lock:
             if partition is None:
-                self.dropped = replace(engine.evicted)
-            for name, saved in engine.series.items():
+                self.dropped = engine.dropped
+            for (name, horizon), tally in engine.tallies().items():
                 series = self.series.get(name) or self._new_series(name, partition)
-                for horizon, each in saved.tracks.items():
-                    track = series.tracks.get(horizon) or self._new_track(series, horizon)
-                    self.pending -= len(track.open)
-                    track.tally = replace(each.tally)
-                    track.open.clear()
-                    for kind in each.alerts.raised if each.alerts else ():
-                        if (kind, horizon) not in series.raised:
-                            message = "raised before this process started"
-                            series.note(Alert(name, None, horizon, kind, "raised", message), time.time())
-                for answer in saved.unsettled():
-                    series.tracks[answer.horizon].latest = answer
-                    self._open(series.tracks[answer.horizon], answer)
+                track = series.tracks.get(horizon) or self._new_track(series, horizon)
+                self.pending -= len(track.open)
+                track.tally = replace(tally)
+                track.open.clear()
+            for answer in engine.pending():
+                track = self.series[answer.series].tracks[answer.horizon]
+                track.latest = answer
+                self._open(track, answer)
+            for alert in engine.alerts():
+                series = self.series.get(alert.series) or self._new_series(alert.series, partition)
+                if (alert.kind, alert.horizon) not in series.raised:
+                    series.note(alert, time.time())
 
     def release(self, partition: int) -> None:
         """Forget the series of a partition that has gone to another worker. Their counts go with them."""

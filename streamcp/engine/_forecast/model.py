@@ -9,11 +9,23 @@ from typing import Any, TypeAlias
 import msgspec
 
 from ..._checks import LARGEST
-from .._events import Event, Label, Refused
+from .._events import Answer, Event, Label, Refused
 from .forecaster import DefaultForecaster
 
 X: TypeAlias = dict[str, Any] | None
 _LAGS = 8
+_MOST_HELD = 10_000
+
+
+class Example(msgspec.Struct, array_like=True):
+    """Features and their actual, which the model may not learn before they are due."""
+
+    x: dict[str, Any]
+    y: float
+    about: tuple[Label, Label]
+    due: float
+    horizon: int
+    questions: int  # to come before it is due, where there is no clock
 
 
 class Memory(msgspec.Struct):
@@ -22,6 +34,7 @@ class Memory(msgspec.Struct):
     asked: bool = False  # whether it has been asked about features
     failure: str | None = None
     taught: tuple[Label, Label] | None = None
+    held: list[Example] = []
 
 
 class Model:
@@ -53,6 +66,21 @@ class Model:
         elif about != self.memory.taught:
             self.memory.taught = about
             self.observe(y, x)
+
+    def teach_later(self, x: dict[str, Any], y: float, answer: Answer, due: float) -> None:
+        """A backtest's row brings its actual with it."""
+        self.memory.held.append(Example(x, y, (answer.time, answer.id), due, answer.horizon, answer.horizon))
+        del self.memory.held[_MOST_HELD:]
+
+    def catch_up(self, issued: float | None, horizon: int) -> None:
+        """Learn what a question that is asked now could know. Without a clock, count those of a horizon."""
+        held, self.memory.held = self.memory.held, []
+        for each in held:
+            each.questions -= each.horizon == horizon
+            if each.questions <= 0 if issued is None else each.due <= issued:
+                self.teach(each.x, each.y, each.about)
+            else:
+                self.memory.held.append(each)
 
     def forecast(self, horizon: int, x: X) -> list[float]:
         """The next values. The last one stands in while the model is cold or failing."""

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from .._calibrate.track import Ticket, Track
 from .._events import Alert, Event, Output
-from .._settings import Settings
-from .clock import Clock
+from .._join.waiting import Ticket
 from .model import Model
 
 _QUIET = 100  # events without a failure that clear a model's alert
@@ -21,67 +19,43 @@ class RollingForecast:
     the number of its step as its id, as does its outcome.
     """
 
-    __slots__ = ("ahead", "clears_in", "clock", "model", "steps")
+    __slots__ = ("ahead", "clears_in", "model", "steps")
 
     def __init__(self, model: Model) -> None:
-        self.model, self.clock = model, Clock()
+        self.model = model
         self.ahead: deque[list[Ticket]] = deque()  # for each value to come, nearest horizon last
         self.steps = self.clears_in = 0
 
-    def take_value(
-        self, event: Event, settings: Settings, track_at: Callable[[int], Track], out: list[Output]
-    ) -> None:
+    def take_value(self, event: Event) -> list[Ticket]:
+        """Learn the next value. Returns the forecasts that were made of it, nearest first."""
         assert event.actual is not None
-        for ticket in reversed(self.ahead.popleft() if self.ahead else ()):
-            if event.time is not None:
-                ticket.answer = replace(ticket.answer, time=event.time)
-            track_at(ticket.answer.horizon).settle(ticket, event.actual, out)
+        tickets = self.ahead.popleft()[::-1] if self.ahead else []
+        for ticket in tickets if event.time is not None else ():
+            ticket.answer = replace(ticket.answer, time=event.time)
         self.steps += 1
-        self.clock.tick(event.time, event.instant)
         self.model.observe(event.actual, event.x)
-        if self.model.memory.values:
-            self._look_ahead(event, settings, track_at, out)
+        return tickets
 
-    def _look_ahead(
-        self, event: Event, settings: Settings, track_at: Callable[[int], Track], out: list[Output]
-    ) -> None:
-        horizon = settings.horizon or 1
-        self.ahead.extend([] for _ in range(horizon - len(self.ahead)))
-        times = self.clock.ahead(horizon)
-        for index, forecast in enumerate(self.model.forecast(horizon, event.x)):
-            (time, instant), step = times[index], self.steps + index
-            asked = Event(
-                event.series,
-                step if event.time is None else time,
-                instant,
-                forecast,
-                None,
-                index + 1,
-                step,
-                None,
-                event.x,
-            )
-            ticket = track_at(index + 1).answer(
-                asked, settings.time_of(asked) if instant is not None else None
-            )
-            ticket.answer.time = asked.time
-            self.ahead[index].append(ticket)
-            out.append(ticket.answer)
+    def forecasts(self, event: Event, horizon: int) -> Iterator[Event]:
+        """What the model says of the values to come. Each must be answered, and given to `expect`."""
+        if self.model.memory.values:
+            self.ahead.extend([] for _ in range(horizon - len(self.ahead)))
+            for index, forecast in enumerate(self.model.forecast(horizon, event.x)):
+                step = self.steps + index
+                yield Event(event.series, step, None, forecast, None, index + 1, step, None, event.x)
+
+    def expect(self, ticket: Ticket) -> None:
+        self.ahead[ticket.answer.horizon - 1].append(ticket)
+
+    def tickets(self) -> Iterator[Ticket]:
+        return (ticket for tickets in self.ahead for ticket in tickets)
 
     def report_failure(self, event: Event, out: list[Output]) -> None:
         memory = self.model.memory
         if memory.failure:
             if not self.clears_in:
-                out.append(
-                    Alert(
-                        event.series,
-                        event.time,
-                        None,
-                        "model",
-                        "raised",
-                        f"the model failed: {memory.failure}",
-                    )
-                )
+                message = f"the model failed: {memory.failure}"
+                out.append(Alert(event.series, event.time, None, "model", "raised", message))
             memory.failure, self.clears_in = None, _QUIET
         elif self.clears_in:
             self.clears_in -= 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from .._events import Refused
@@ -23,6 +23,9 @@ _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
 # Those that mean one thing. CST, IST and BST do not.
 _ZONES = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
 _ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ISO, _DAY = r"\d{4}-\d\d-\d\d[^/]*", r"\d{1,4}[./-]\d\d?[./-]\d{2,4}"
+_RANGE = re.compile(rf"({_ISO})/{_ISO}|({_DAY}.*?) (?:-|\N{{EN DASH}}|to) {_DAY}.*")
+_SERIAL_EPOCH = datetime(1899, 12, 30)
 _NO_YEAR = datetime(4, 1, 1)
 
 
@@ -51,6 +54,21 @@ def as_iso(text: str, order: Choice) -> str | None:
     return day and (
         day if match[0] == text else _parsed(f"{text[: match.start()]}{day}{text[match.end() :]}")
     )
+
+
+def start_of_range(text: str) -> str | None:
+    """Of two dates with a slash or a dash between, as pandas writes a week and grid operators an hour."""
+    match = _RANGE.fullmatch(text)
+    return match and (match[1] or match[2])
+
+
+def serial_as_iso(days: float) -> str:
+    """A spreadsheet's date, which counts days and their fractions."""
+    try:
+        moment = _SERIAL_EPOCH + timedelta(seconds=round(days * 86_400))
+    except OverflowError:
+        raise Refused(f"time {days} is no spreadsheet's date") from None
+    return moment.isoformat().removesuffix("T00:00:00")
 
 
 def digits_as_iso(text: str) -> str | None:

@@ -9,12 +9,15 @@ from math import nan
 from typing import Annotated, Any
 
 import msgspec
+import numpy as np
 
 from ..._checks import LARGEST
 from .._events import Event, Refused
 from . import limits
 from .fields import Fields, series_name, text_of
 from .names import Names
+from .times import LEAST_EPOCH
+from .values import PLAIN, native
 
 _Value = Annotated[float, msgspec.Meta(ge=-LARGEST, le=LARGEST)]
 
@@ -26,7 +29,7 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     time: str | int | float | None = None
     forecast: _Value | None = None
     actual: _Value | msgspec.UnsetType | None = msgspec.UNSET
-    horizon: Annotated[int, msgspec.Meta(ge=1, le=limits.HORIZON)] = 1
+    horizon: Annotated[int, msgspec.Meta(ge=1, le=limits.HORIZON)] | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -91,29 +94,43 @@ class JsonEvents:
         roles = (
             self._roles_of(tuple(record)) if len(record) <= _MOST_KEYS_CACHED else self._names.assign(record)
         )
+        if "issued" in roles and not self._is_issued(record, roles):
+            roles = {role: name for role, name in roles.items() if role != "issued"}
+        if type(roles.get("forecast")) is tuple:
+            raise Refused("only a table can hold several forecasts")
         event = self._fields.event(record, roles)
         x = record.get("x")
         if self._names.features:
             known = {**record, **x} if type(x) is dict else record
             x = {name: known.get(name) for name in self._names.features}
         if x is not None:
-            event.x = _features(x)
+            event.x = features_of(x)
         return event
 
+    def _is_issued(self, record: Mapping[str, Any], roles: dict[str, Any]) -> bool:
+        """Beside a date, a plain number called `cutoff` or `issued` means something else."""
+        value, time = record[roles["issued"]], record.get(roles.get("time", ""))
+        is_number = isinstance(value, int | float) and value <= LEAST_EPOCH and not self._fields.times.serial
+        is_other = type(value) is bool or (
+            is_number and (time is None or (type(time) is str and not time.isdigit()))
+        )
+        return "issued" in self._names.chosen or not is_other
 
-def _features(x: Any) -> dict[str, Any]:
-    if type(x) is list:
+
+def features_of(x: Any) -> dict[str, Any]:
+    if type(x) in (list, tuple, np.ndarray):
         x = {str(index): value for index, value in enumerate(x)}
     if type(x) is not dict:
         raise Refused(f"x must be an object or an array, not {x!r:.60}")
     if len(x) > limits.FEATURES:
         raise Refused(f"x has more than {limits.FEATURES:,} features")
-    for name, value in x.items():
+    features = {name: value if type(value) in PLAIN else native(value) for name, value in x.items()}
+    for name, value in features.items():
         text_of("a feature's name", name)
         if type(value) is str:
             text_of(f"feature {name!r:.60}", value)
-        elif type(value) in (dict, list) or (value is not None and abs(value) > LARGEST):
+        elif value is not None and (not isinstance(value, int | float) or abs(value) > LARGEST):
             raise Refused(f"feature {name!r:.60} must be a finite number, text, true, false or null")
         elif type(value) is int and abs(value) >= 2**63:
-            x[name] = float(value)
-    return x
+            features[name] = float(value)
+    return features

@@ -10,6 +10,7 @@ from unicodedata import normalize
 from ..._checks import LARGEST
 from .._events import Refused
 from .choice import Choice
+from .values import PLAIN, native
 
 BLANKS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "missing", "\\n"}
@@ -41,6 +42,8 @@ class Numbers:
 
     def read(self, name: str, value: object) -> float:
         """The value of a cell or a field, or NaN for a blank."""
+        if type(value) not in PLAIN:
+            value = native(value)
         if value is None:
             return nan
         if isinstance(value, bool) or not isinstance(value, str | int | float):

@@ -1,0 +1,71 @@
+"""Saved engines split, merged, or moved to other levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ..._methods import METHODS
+from .._calibrate.tracks import as_interval
+from .._settings import Settings
+from .._watch.tally import Tally
+from . import shapes
+
+
+def split(whole: shapes.Engine, count: int, part_of: Callable[[str], int]) -> list[shapes.Engine]:
+    """Each part starts with all that the pools have learnt. The first has the totals."""
+    parts = [
+        replace(whole, series={}, totals=shapes.Totals() if index else whole.totals) for index in range(count)
+    ]
+    for name, series in whole.series.items():
+        if (index := part_of(name)) not in range(count):
+            raise ValueError(
+                f"the series {name!r:.60} is given the part {index!r}, which is not from 0 to {count - 1}"
+            )
+        parts[index].series[name] = series
+    return parts
+
+
+def merged(parts: Sequence[shapes.Engine]) -> shapes.Engine:
+    """Pools cannot be added, as parts may have begun with the same. The one that has learnt most stays."""
+    whole = shapes.Engine(parts[0].settings, {}, totals := shapes.Totals(), {}, {}, parts[0].watch, [], [])
+    for part in parts:
+        whole.settings.require_same_as(part.settings)
+        if twice := whole.series.keys() & part.series.keys():
+            raise ValueError(f"the series {min(twice)!r:.60} is in two of the engines")
+        whole.series |= part.series
+        whole.models = list(dict.fromkeys(whole.models + part.models))
+        whole.forecast_columns = list(dict.fromkeys(whole.forecast_columns + part.forecast_columns))
+        for name, pool in part.pools.items():
+            whole.pools[name] = max(whole.pools.get(name, pool), pool, key=lambda each: each.weight)
+        for name, offsets in part.quantile_pools.items():
+            groups = whole.quantile_pools.setdefault(name, offsets).groups
+            groups |= offsets.groups | groups
+        totals.evicted_series += part.totals.evicted_series
+        totals.evicted_actuals += part.totals.evicted_actuals
+        totals.evicted = Tally.total([totals.evicted, part.totals.evicted])
+        for level, counts in part.totals.shares.items():
+            totals.shares[level] = np.add(totals.shares.get(level, 0), counts).tolist()
+    return whole
+
+
+def relevelled(saved: shapes.Engine, settings: Settings) -> shapes.Engine:
+    """In place. Open intervals stay as they were issued."""
+    old, new, levels = saved.settings._calibrator(), settings._calibrator(), saved.settings.levels
+
+    def moved(receipt: bytes) -> bytes:
+        return receipt and new._relevelled(as_interval(receipt, levels), old)._receipt
+
+    for series in saved.series.values():
+        for own in (track.own for track in series.tracks.values()):
+            if own.calibrator:
+                calibrator = METHODS[settings.method]._from_bytes(own.calibrator)
+                own.calibrator = calibrator._with_alpha(**new._settings()).to_bytes()
+            own.learnt = {}  # they are known by their receipts
+            for lesson in own.lessons:
+                lesson.receipt = moved(lesson.receipt)
+        for ticket in series.tickets():
+            ticket.receipt = moved(ticket.receipt)
+    return replace(saved, settings=settings)
