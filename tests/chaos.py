@@ -36,6 +36,7 @@ FAULTS = {
     "restart_brokers": 1,
 }
 _MOST_WORKERS = 3
+_CHECKED_EVERY = 4  # faults; the others may overlap
 _PATIENCE = 180  # seconds
 
 
@@ -63,13 +64,14 @@ def keep_feeding(address, name, seed, done):
         step += 1
 
 
-def follow_state(address, topic, done):
+def follow_state(address, topic, numbers, done):
     """Check each entry as it is committed, since a later snapshot would hide a gap or a fork.
 
+    It keeps each partition's last entry in `numbers`.
     Returns how many there were of each kind, and how often a trim deleted some before they were seen.
     """
     settings = {"group.id": "follower", "enable.auto.commit": False, "auto.offset.reset": "error"}
-    counts, numbers, overtaken = Counter(), dict.fromkeys(range(PARTITIONS), 0), set()
+    counts, overtaken = Counter(), set()
     with closing(
         librdkafka.Consumer(topics.librdkafka_settings(address) | settings | {"fetch.wait.max.ms": 50})
     ) as consumer:
@@ -104,13 +106,16 @@ class Chaos:
     def __init__(self, cluster, name, seed):
         self.cluster, self.random, self.workers = cluster, random.Random(seed), []
         self.group, self.state = name, f"{name}-streamcp-state"
+        self.entries = dict.fromkeys(range(PARTITIONS), 0)
         self.flags = ["kafka", "--bootstrap", cluster.address, "--group", name, "--output", f"{name}-out"]
         self.flags += ["--input", f"{name}-forecasts", "--input", f"{name}-actuals"]
 
     def join(self):
         if len(self.workers) == _MOST_WORKERS:
             self.leave()
-        self.workers.append(Process(*self.flags, STREAMCP_KAFKA_AUTO_OFFSET_RESET="latest"))
+        self.workers.append(
+            Process(*self.flags, STREAMCP_KAFKA_AUTO_OFFSET_RESET="latest", PYTHONFAULTHANDLER="1")
+        )
 
     def victim(self):
         """Mostly one that is at work, and now and then one that is still restoring."""
@@ -170,10 +175,23 @@ class Chaos:
         """The workers that are left must get there by themselves."""
         partitions = [TopicPartition(topic, number) for topic in inputs for number in range(PARTITIONS)]
         with closing(KafkaConsumer(bootstrap_servers=self.cluster.address, group_id=self.group)) as consumer:
-            ends, deadline = consumer.end_offsets(partitions), time.monotonic() + _PATIENCE
-            while behind := [each for each in partitions if consumer.committed(each) != ends[each]]:
-                assert time.monotonic() < deadline, "\n".join([str(behind), *(w.log for w in self.workers)])
-                time.sleep(0.2)
+            ends = consumer.end_offsets(partitions)
+            self._wait_while(lambda: [each for each in partitions if consumer.committed(each) != ends[each]])
+
+    def wait_for_commits(self):
+        """Or else the next worker's death would hide a stall."""
+        before = dict(self.entries)
+        self._wait_while(lambda: [each for each in before if self.entries[each] < before[each] + 2])
+
+    def _wait_while(self, behind):
+        deadline = time.monotonic() + _PATIENCE
+        while stalled := behind():
+            if time.monotonic() > deadline:
+                for worker in self.workers:
+                    worker.send_signal(signal.SIGABRT)  # it prints where each thread is
+                    worker.wait()
+                raise AssertionError("\n".join([f"stalled: {stalled}", *(each.log for each in self.workers)]))
+            time.sleep(0.1)
 
     def _ready_for_a_broker_fault(self):
         self.cluster.wait_until_whole()
@@ -191,10 +209,12 @@ def run(cluster, name, faults, seed, report=lambda fault: None):
         chaos.join()
         # With auto.offset.reset=latest, what came before the first start would rightly be skipped.
         wait_for(lambda: chaos.workers[0].log.count("is ready") >= PARTITIONS, "the first worker")
-        following = pool.submit(follow_state, address, chaos.state, ended)
+        following = pool.submit(follow_state, address, chaos.state, chaos.entries, ended)
         feeding = pool.submit(keep_feeding, address, name, seed, fed)
-        for fault in faults:
+        for number, fault in enumerate(faults, 1):
             getattr(chaos, fault)()
+            if number % _CHECKED_EVERY == 0:
+                chaos.wait_for_commits()
             report(fault)
             for task in (following, feeding):
                 assert not task.done(), task.result()
