@@ -20,10 +20,10 @@ lint: .venv/.ready
 	$(BIN)/mypy
 
 broker: .venv/.ready
-	$(BIN)/python tests/broker.py $(ARGS)
+	$(BIN)/python tests/support/broker.py $(ARGS)
 
 chaos: .venv/.ready
-	$(BIN)/python tests/chaos.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python tests/support/chaos.py $(ARGS)
 
 bench: .venv/.ready
-	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
+	PYTHONPATH=tests:tests/support $(BIN)/python -m benchmarks $(ARGS)

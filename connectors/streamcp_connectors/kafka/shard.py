@@ -17,7 +17,7 @@ from streamcp.engine._read.json_events import JsonEvents
 from streamcp.engine._read.limits import HORIZON
 from streamcp.engine._settings import Settings
 
-from . import meetings
+from . import unmatched
 from .changelog import JOURNAL, SNAPSHOT, Entry
 from .topics import place_of
 
@@ -143,8 +143,8 @@ class Shard:
                 if type(each) is Alert and each.kind == "evicted":
                     self._streaks.pop(each.series, None)
         suspect = engine.unmatched(event.series) or event.series in self._streaks
-        if suspect and (alert := meetings.watch(self._streaks, engine, event, outputs)):
+        if suspect and (alert := unmatched.watch(self._streaks, engine, event, outputs)):
             if record and alert.state == "raised":
-                alert.message += ": " + meetings.likely_cause(engine, event, record, self._partitions)
+                alert.message += ": " + unmatched.likely_cause(engine, event, record, self._partitions)
             outputs.append(alert)
         return outputs

@@ -1,6 +1,6 @@
 """Faults at random moments, then a check that the output is that of an undisturbed run.
 
-`python tests/chaos.py [FAULTS] [SEED]` starts three brokers of its own. The input is written, and the state
+`make chaos ARGS="FAULTS SEED"` starts three brokers of its own. The input is written, and the state
 is followed, by librdkafka, which shares no code with the workers' client.
 """
 

@@ -1,4 +1,4 @@
-"""A real Apache Kafka on 127.0.0.1, from its Maven artifacts. `python tests/broker.py [PORT]` runs one."""
+"""A real Apache Kafka on 127.0.0.1, from its Maven artifacts. `make broker ARGS=PORT` runs one."""
 
 import fcntl
 import itertools
