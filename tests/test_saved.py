@@ -10,6 +10,24 @@ import states
 
 # These hold a format 1 AdaptiveCP, whose model has changed. methods/test_adaptive_format_1.py looks closer.
 MIGRATED = {"adaptive", "run", "run-model", "snapshot", "journal", "river-pickle"}
+KINDS = {"interval", "outcome", "closed", "alert"}
+
+
+def by_record(leaves):
+    """Events and refusals by what they are of, since a whole row's outcome now comes with its interval."""
+    records = []
+    for leaf in leaves:
+        if type(leaf) is str and (leaf in KINDS or (" " in leaf and records[-1][0] != "alert")):
+            records.append([])
+        records[-1].append(leaf)
+    return {tuple(record[:4]): record for record in records}
+
+
+def in_the_order_of(then, ours):
+    then, ours = by_record(then), by_record(ours)
+    assert then.keys() <= ours.keys()
+    assert all(key[:2] == ("outcome", "held") for key in ours.keys() - then.keys())
+    return [leaf for key in then for leaf in ours[key]], [leaf for key in then for leaf in then[key]]
 
 
 def assert_goes_on_nearly(ours, then):
@@ -30,8 +48,11 @@ def test_every_sample_of_a_format_goes_on_as_it_did(version):
             ours = states.use_river(pickle.loads(blobs[name]), range(120, 160))
         else:
             ours = states.go_on(name, blobs)
+        ours = states.leaves(ours)
+        if version == 1 and said[0] == "interval":
+            ours, said = in_the_order_of(said, ours)
         if version == 1 and name in MIGRATED:
-            assert_goes_on_nearly(states.leaves(ours), said)
+            assert_goes_on_nearly(ours, said)
             continue
         then = [pytest.approx(each, nan_ok=True) if type(each) is float else each for each in said]
-        assert states.leaves(ours) == then, name
+        assert ours == then, name

@@ -71,6 +71,7 @@ def _load_series(router: Router, series: Series, saved: shapes.Series, pattern: 
         len(saved.tracks) <= MAX_HORIZONS and all(0 < each <= limits.HORIZON for each in saved.tracks),
         "a horizon is out of range",
     )
+    calibrators = {}
     for horizon, track in saved.tracks.items():
         place, own = router.roster.track(series, horizon), track.own
         calibrator = METHODS[router.settings.method]._from_bytes(own.calibrator) if own.calibrator else None
@@ -78,13 +79,15 @@ def _load_series(router: Router, series: Series, saved: shapes.Series, pattern: 
             not calibrator or calibrator._settings() == pattern._settings(), "a calibrator has other settings"
         )
         require(0 <= own.forecasts < 2**62 and (calibrator or not own.lessons), "a track is out of range")
+        calibrators[horizon] = calibrator or pattern
         for lesson in own.lessons:
-            (calibrator or pattern)._check_receipt(as_interval(lesson.receipt, stages.levels))
+            calibrators[horizon]._check_receipt(as_interval(lesson.receipt, stages.levels))
             require(abs(lesson.actual) <= LARGEST, "an actual is out of range")
         stages.tracks.load(place, own, calibrator)
         stages.tallies[place] = msgspec.structs.astuple(_checked(track.tally))
     for ticket in saved.tickets():
-        _check_ticket(router, series, ticket, pattern)
+        require(ticket.answer.horizon in calibrators, "a forecast has no track")
+        _check_ticket(router, series, ticket, calibrators[ticket.answer.horizon])
     series.waiting = _waiting(saved.waiting)
     router.waiting += series.waiting.count
     if saved.calendar:
@@ -101,8 +104,7 @@ def _load_series(router: Router, series: Series, saved: shapes.Series, pattern: 
         router.roster.owing[series.place] = list(saved.owed)
 
 
-def _check_ticket(router: Router, series: Series, ticket: Ticket, pattern: Calibrator) -> None:
-    require(ticket.answer.horizon in series.tracks, "a forecast has no track")
+def _check_ticket(router: Router, series: Series, ticket: Ticket, calibrator: Calibrator) -> None:
     require(0 < ticket.answer.level < 1 and ticket.answer.series == series.name, "a forecast is out of range")
     require(len(ticket.figures) == FIGURES.stop - FIGURES.start, "a forecast has the wrong size")
     row = np.r_[np.zeros(step.TIME), np.frombuffer(ticket.figures)]
@@ -118,7 +120,7 @@ def _check_ticket(router: Router, series: Series, ticket: Ticket, pattern: Calib
     if ticket.quantiles:
         router.stages.quantiles.reopened(ticket.quantiles)
     if not (ticket.quantiles and ticket.quantiles.was_given and not ticket.receipt):
-        pattern._check_receipt(as_interval(ticket.receipt, router.stages.levels))
+        calibrator._check_receipt(as_interval(ticket.receipt, router.stages.levels))
 
 
 def _waiting(saved: shapes.Waiting) -> Waiting:
