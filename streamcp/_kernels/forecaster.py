@@ -26,7 +26,10 @@ PHASE = 4
 _LEAST_GAIN, _LARGEST = 0.01, 1e150
 _MOST_FEATURE = 5.0  # usual changes. Beyond that lies a spike, to which the regression does not extend.
 
-WILD = 30.0  # usual changes. It is far out, because a true jump that looks wild is followed a step late.
+WILD = 30.0  # usual changes. Nothing is learnt from a value so far out until the next bears it out.
+# Meanwhile forecasts do follow it if it is within this factor of what was expected, as after a real outage or
+# surge. Sentinels and slipped decimal points lie further out, and a true jump so far is followed a step late.
+_PLAUSIBLE = 5.0
 _FEWEST_CHANGES = 4  # by which to tell what is wild
 # At most so many are held back in a row, and one more for every so many steps. More often, they are real.
 _MOST_HELD, _STEPS_FOR_EACH = 3, 100
@@ -74,6 +77,13 @@ def _is_held_back(state: Pointer, value: float, expected: float) -> bool:
     return bool(held)
 
 
+@inlined
+def _unconfirmed_jump(state: Pointer) -> float:
+    """How far the latest value lies from its stand-in, if it was held back and yet is plausible."""
+    value, stand_in = state[HELD] + state[PATH + SLOW], state[PATH + LAST]
+    return float(value - stand_in) if state[HELD] and 1 / _PLAUSIBLE < value / stand_in < _PLAUSIBLE else 0.0
+
+
 @entry("none(f8[::1], f8)")
 def learn(array: Floats, value: float) -> None:
     state, x = pointer_to(array), new_vector()
@@ -116,4 +126,4 @@ def forecast(array: Floats, out: Floats) -> None:
         if _trusted(state):
             step = state[STEPS] + ahead
             _advance(path, clamp(path[LAST] + _next_change(state, path, step, x), -_LARGEST, _LARGEST), step)
-        out[ahead] = path[LAST]
+        out[ahead] = path[LAST] + _unconfirmed_jump(state)

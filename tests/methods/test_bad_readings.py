@@ -133,7 +133,17 @@ def test_the_built_in_forecaster_passes_over_them(rows, bad):
     assert ours.max() < 200 and ours.mean() < 1.05 * clean.mean()
 
 
-@pytest.mark.parametrize(("jump", "late"), [(10, 0), (1e4, 1)])
-def test_the_built_in_forecaster_follows_a_jump(jump, late):
-    values = np.cumsum(noise(0)) + jump * (np.arange(ROWS) >= 700)
+def test_a_bad_reading_that_could_be_real_spoils_only_the_next_forecast():
+    values = FORECASTS + 3 * noise(0)
+    clean, ours = (
+        np.abs(one_step_forecasts(each) - values[1:])[701:] for each in (values, spoilt(values, 700, 4000.0))
+    )
+    assert ours.max() < 1.5 * clean.max() and ours[:50].mean() < 1.1 * clean[:50].mean()
+
+
+@pytest.mark.parametrize(
+    ("level", "jump", "late"), [(0, 10, 0), (1000, -700, 0), (-1000, -2000, 0), (0, 1e4, 1)]
+)
+def test_the_built_in_forecaster_follows_a_jump(level, jump, late):
+    values = level + np.cumsum(noise(0)) + jump * (np.arange(ROWS) >= 700)
     assert np.abs(one_step_forecasts(values) - values[1:])[700 + late : 800].max() < 5
