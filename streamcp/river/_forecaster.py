@@ -169,6 +169,8 @@ class ConformalForecaster(ConformalWrapper, time_series.base.Forecaster):
     def _times(self, horizon: int, t: Any) -> list[float]:
         if self._reads_times and (t is not None or self._timeline.is_known):
             return self._timeline.coming(horizon, t)
+        if not self._steps and self.calibrators[0]._span_is_duration:
+            return []  # times may yet come with the first value, and until then no interval has bounds
         return [float(self._steps + step) for step in range(horizon)]
 
     def _extend(self, horizon: int) -> None:

@@ -37,6 +37,7 @@ def peak_coverage(issued):
     return np.mean([PEAKY[hour] in interval for hour, interval in issued.items() if IS_PEAK[hour]])
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("way", WAYS_TO_GIVE_TIMES)
 @pytest.mark.parametrize(
     ("in_time", "in_steps"),
@@ -49,6 +50,11 @@ def test_a_span_of_time_is_as_so_many_steps(in_time, in_steps, way):
         1, abs=0.03
     )
     assert peak_coverage(timed) == pytest.approx(peak_coverage(counted), abs=0.04)
+
+
+def test_a_span_of_time_without_times_warns():
+    with pytest.warns(UserWarning, match="period='1d' is a duration"):
+        third_steps(AdaptiveCP(period="1d"), hours=HOURS[:5])
 
 
 def test_times_keep_the_season_over_gaps():
