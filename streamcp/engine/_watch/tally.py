@@ -97,9 +97,6 @@ def _pinball(quantiles: Quantiles, actual: float) -> float:
     return fmean((actual - value) * (float(level) - (actual < value)) for level, value in quantiles.items())
 
 
-combined = Tally.total
-
-
 @inlined
 def _count(tally: Pointer, row: Pointer, alpha: float, wants_lower: bool, wants_upper: bool) -> None:
     lower, upper, actual, action = (

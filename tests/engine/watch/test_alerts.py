@@ -5,9 +5,7 @@ import pytest
 
 from helpers import json_lines
 from streamcp import DriftAlarm, from_bytes
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Event
-from streamcp.engine._settings import Settings
+from streamcp.engine import Alert, Engine, Event, Settings
 
 
 def alarms(scores, alarm):
