@@ -13,6 +13,7 @@ from ._read.parser import Parser
 from ._read.table import Table
 from ._settings import Settings
 from ._watch.tally import Tally
+from ._watch.watcher import Watcher
 
 __all__ = [
     "Alert",
@@ -29,6 +30,7 @@ __all__ = [
     "Settings",
     "Table",
     "Tally",
+    "Watcher",
     "seal",
     "unseal",
 ]
