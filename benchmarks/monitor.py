@@ -6,9 +6,7 @@ import numpy as np
 
 from browser import chromium, launched, visit
 from processes import Process
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Event
-from streamcp.engine._settings import Settings
+from streamcp.engine import Engine, Event, Settings
 from streamcp_connectors.monitor import Monitor
 
 from .measure import compare, seconds, show

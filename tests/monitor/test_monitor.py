@@ -14,9 +14,8 @@ from scipy.stats import binom
 import streamcp
 from helpers import ROOT, as_lines
 from processes import Process, fetch, wait_for
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Answer, Event, outcome_of
-from streamcp.engine._settings import Settings
+from streamcp.engine import Answer, Engine, Event, Settings
+from streamcp.engine._events import outcome_of
 from streamcp_connectors.monitor import Monitor, board
 from streamcp_connectors.monitor.verdict import chance_band
 from streamcp_connectors.monitor.views import Views

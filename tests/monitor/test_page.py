@@ -39,14 +39,15 @@ def open_each_series(page):
 
 def test_the_demo_is_live_and_an_alert_rises_and_clears(browser):
     with Process("demo", "--port", 0, "--duration", 200) as demo, visit(browser, demo.url) as page:
-        expect(page.locator("#rows tr")).to_have_count(9)
+        expect(page.locator("#rows tr")).to_have_count(10)
         expect(tile(page, "Outcomes")).not_to_have_text(tile(page, "Outcomes").text_content())
-        page.get_by_label("Search series").fill("synth")
+        page.get_by_label("Search series").fill("shift")
         expect(page.locator("#rows tr")).to_have_count(1)
         page.get_by_role("link", name="Synthetic shift").click()
-        expect(page.locator("#alerts")).to_contain_text("Coverage raised")
-        expect(page.locator("#band")).to_contain_text("Coverage cleared")
-        expect(page.locator(".js-plotly-plot:visible")).to_have_count(4)
+        expect(page.locator("#alerts")).to_contain_text("degraded raised")
+        expect(page.locator("#band")).to_contain_text("Errors far above usual")
+        expect(page.locator("#alerts")).to_contain_text("coverage cleared")
+        expect(page.locator(".js-plotly-plot:visible")).to_have_count(5)
         page.set_viewport_size({"width": 360, "height": 700})
         wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360, "a narrow layout")
         assert not page.faults
@@ -92,7 +93,7 @@ def test_every_view_agrees_with_the_output_and_names_stay_text(browser, tmp_path
             sum(hits),
             pending,
         )
-        assert [cells[shown][n].strip() for n in (2, 4, 5)] == [
+        assert [cells[shown][n].strip() for n in (2, 6, 8)] == [
             f"{recent:.1%}",
             str(pending),
             str(counts["rejected"]),

@@ -10,15 +10,18 @@ from heapq import nsmallest
 
 from msgspec.structs import replace
 
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Answer, Closed, Outcome, Output, Rejected
-from streamcp.engine._watch.tally import Tally, combined
+from streamcp.engine import Alert, Answer, Closed, Engine, Outcome, Output, Rejected, Tally
 
-from .logs import SeriesLog, TrackLog, key_of
+from .incidents import Incident
+from .logs import SeriesLog, TrackLog
+from .pulse import Pulse
+from .quantiles import Levels
+from .timeline import Timeline
+from .times import key_of
 
 MOST_TRACKS, MOST_OPEN, MOST_OPEN_EACH = 200_000, 2_000_000, 50_000
-_MOST_POINTS, _MOST_POINTS_EACH = 1_000_000, 1000  # in each generation
-_REJECTIONS_KEPT = 20
+_MOST_POINTS, _MOST_POINTS_EACH = 1_000_000, 10_000  # that a history must keep
+_REJECTIONS_KEPT, _INCIDENTS_KEPT = 20, 10_000
 
 
 class Board:
@@ -29,10 +32,13 @@ class Board:
         self.trouble: str | None = None  # why the source cannot be heard
         self.lag: dict[tuple[str, int], int] = {}
         self.stuck: dict[int, str] = {}  # why a partition commits nothing
-        self.stuck_series: dict[int, str] = {}
+        self.stuck_series: dict[int, str] = {}  # what a stuck partition is busy with, where that is known
+        self.searching = False  # for alerts that were raised before the monitor began
+        self.pulse, self.timeline, self.levels = Pulse(), Timeline(), Levels()
+        self.incidents: deque[Incident] = deque(maxlen=_INCIDENTS_KEPT)  # that are over
         self.series: dict[str, SeriesLog] = {}
         self.dropped = Tally()
-        self.pending = self.rejected = 0
+        self.pending = self.rejected = self.rejected_in_a_row = 0
         self.rejections: deque[Rejected] = deque(maxlen=_REJECTIONS_KEPT)
         self.alerts_raised: Counter[str] = Counter()
         self._size, self._keep = 0, _MOST_POINTS_EACH
@@ -40,27 +46,28 @@ class Board:
     def take(self, outputs: Sequence[Output], partition: int | None = None, at: float | None = None) -> None:
         now, last = at or time.time(), len(outputs) - 1
         with self.lock:
+            self.pulse.beat(now, getattr(outputs[0], "time", None) if outputs else None)
             for index, each in enumerate(outputs):
-                if type(each) is Rejected:
+                if isinstance(each, Rejected):
                     self._reject(each, partition, now)
                     continue
-                assert each.series is not None
                 series = self.series.get(each.series) or self._new_series(each.series, partition)
-                series.heard = now
-                if type(each) is Outcome or type(each) is Closed:
-                    track = series.tracks.get(each.horizon) or self._new_track(series, each.horizon)
-                    if track.open:
-                        self.pending -= track.close(each)
-                    if type(each) is Outcome:
-                        track.settle(each, self._keep)
+                if isinstance(each, Alert):  # it may be about a series that has gone quiet
+                    self._alert(series, each, now)
+                    continue
+                series.heard, self.rejected_in_a_row = now, 0
+                track = series.tracks.get(each.horizon) or self._new_track(series, each.horizon)
+                if type(each) is Outcome:
+                    self._settle(track, each)
+                elif type(each) is Closed:
+                    self.pending -= track.close(each)
+                    track.give_up(each, self._keep)
                 elif isinstance(each, Answer):
-                    track = series.tracks.get(each.horizon) or self._new_track(series, each.horizon)
                     track.tally.answered += 1
+                    track.tally.borrowed += each.borrowed
                     track.latest = each
                     if index == last or not _settles(outputs[index + 1], each):
                         self._open(track, each)
-                elif type(each) is Alert:
-                    self._alert(series, each, now)
             if self._size > MOST_TRACKS:
                 self._drop(
                     nsmallest(len(self.series) // 50 + 1, self.series.values(), lambda s: s.heard or 0)
@@ -82,9 +89,16 @@ class Board:
                 track.latest = answer
                 self._open(track, answer)
             for alert in engine.alerts():
-                series = self.series.get(alert.series) or self._new_series(alert.series, partition)
-                if (alert.kind, alert.horizon) not in series.raised:
-                    series.note(alert, time.time())
+                self.recall(alert, partition)
+
+    def recall(self, alert: Alert, partition: int | None = None, at: float | None = None) -> None:
+        """An alert that was raised before the monitor began, and is still up."""
+        with self.lock:
+            series = self.series.get(alert.series) or self._new_series(alert.series, partition)
+            if (alert.kind, alert.horizon) not in series.raised:
+                if alert.horizon and alert.horizon not in series.tracks:
+                    self._new_track(series, alert.horizon)
+                series.note(alert, at or 0.0)
 
     def release(self, partition: int) -> None:
         """Forget the series of a partition that has gone to another worker. Their counts go with them."""
@@ -96,6 +110,10 @@ class Board:
         with self.lock:
             every = list(self.series.values())
         return [track for series in every for track in series.rows()]
+
+    @property
+    def input_has_stopped(self) -> bool:
+        return not self.finished and self.pulse.has_stopped(time.time())
 
     def _new_series(self, name: str, partition: int | None) -> SeriesLog:
         self._size += 1
@@ -109,6 +127,18 @@ class Board:
                 track.history.shrink(self._keep)
         return series.tracks.setdefault(horizon, TrackLog(series, horizon))
 
+    def _settle(self, track: TrackLog, outcome: Outcome) -> None:
+        if track.open:
+            self.pending -= track.close(outcome)
+        if (first := outcome.replaces) is None or not track.correct(outcome, first):
+            track.settle(outcome, self._keep)
+        else:
+            self.timeline.add(outcome.time, outcome.lower <= first <= outcome.upper, -1)
+            self.levels.add(track.quantile_sums, outcome, first, -1)
+        self.timeline.add(outcome.time, outcome.covered)
+        if outcome.quantiles:
+            self.levels.add(track.quantile_sums, outcome, outcome.actual, 1)
+
     def _open(self, track: TrackLog, answer: Answer) -> None:
         before = len(track.open)
         track.open[key_of(answer.time, answer.id)] = answer
@@ -120,11 +150,12 @@ class Board:
         self.alerts_raised[alert.kind] += alert.state == "raised"
         if alert.kind == "evicted":
             self._drop([series])
-        else:
-            series.note(alert, now)
+        elif incident := series.note(alert, now):
+            self.incidents.append(incident)
 
     def _reject(self, rejected: Rejected, partition: int | None, now: float) -> None:
         self.rejected += 1
+        self.rejected_in_a_row += 1
         self.rejections.append(rejected)
         if (name := rejected.series) is not None:
             series = self.series.get(name) or self._new_series(name, partition)
@@ -134,7 +165,7 @@ class Board:
         """Their counts stay in the totals."""
         for series in doomed:
             self._remove(series)
-            self.dropped = combined([self.dropped, *(track.tally for track in series.tracks.values())])
+            self.dropped = Tally.total([self.dropped, *(track.tally for track in series.tracks.values())])
 
     def _remove(self, series: SeriesLog) -> None:
         del self.series[series.name]

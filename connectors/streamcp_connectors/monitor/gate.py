@@ -14,6 +14,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 _HOST = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::\d+)?")
 
+STRANGER = "streamcp.stranger"  # in the scope of a request that came in without the token
+
 
 class Gate:
     """Checks the Host header, against DNS rebinding, and then the token if there is one."""
@@ -28,7 +30,7 @@ class Gate:
     def _answer(self, request: Request) -> Response | None:
         if not self._is_ours(request.headers.get("host", "")):
             return PlainTextResponse("This host name is not allowed. Add it with --allow-host.", 400)
-        if not self._digest or request.scope["path"] == "/healthz":
+        if not self._digest:
             return None
         bearer = request.headers.get("authorization", "").partition(" ")[2]
         if compare_digest(_digest(request.query_params.get("token", "")), self._digest):
@@ -39,6 +41,9 @@ class Gate:
             return onward
         shown = _digest(bearer) if bearer else request.cookies.get(self._cookie, "")
         if compare_digest(shown.encode(errors="replace"), self._digest.encode()):
+            return None
+        if request.scope["path"] == "/healthz":
+            request.scope[STRANGER] = True
             return None
         advice = "A token is needed: add ?token=... to the address, or send it as a bearer token."
         return PlainTextResponse(advice, 401, {"WWW-Authenticate": "Bearer"})

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from streamcp.engine._events import Label
+from .times import Label
 
-_append = msgspec.msgpack.Encoder().encode_into
-_ARRAY = b"\xdd"  # MessagePack's mark for an array with a 32-bit length
+_BLOCK = 128  # points that are forgotten, or rewritten, together
+_ARRAY, _HEADER = b"\xdd", 5  # MessagePack's mark for an array with a 32-bit length, and their bytes
 
 
 class Point(NamedTuple):
@@ -21,30 +21,72 @@ class Point(NamedTuple):
     p_value: float
     recent: int  # how many outcomes made up the recent coverage then
     recent_misses: int
+    borrowed: bool
+    fan: dict[str, float] | None  # a few of its quantiles
+
+
+_append = msgspec.msgpack.Encoder().encode_into
+_decode = msgspec.msgpack.Decoder(list[Point]).decode
 
 
 class History:
-    """Two generations, so that forgetting costs nothing: it holds from `keep` to twice `keep` points."""
+    """It holds at least the last `keep` points, and less than a block more at either end."""
 
-    __slots__ = ("_newer", "_newer_count", "_older", "_older_count")
+    __slots__ = ("_blocks", "_newest", "_newest_count", "count")
 
     def __init__(self) -> None:
-        self._older, self._newer = b"", bytearray()
-        self._older_count = self._newer_count = 0
+        self._blocks: tuple[bytes, ...] = ()
+        self._newest, self._newest_count, self.count = bytearray(), 0, 0
 
     def add(self, point: tuple[Any, ...], keep: int) -> None:
-        if self._newer_count >= keep:
-            self._older, self._older_count = bytes(self._newer), self._newer_count
-            self._newer, self._newer_count = bytearray(), 0
-        _append(point, self._newer, -1)
-        self._newer_count += 1
+        if self._newest_count >= _BLOCK or self._newest_count >= keep:
+            self._close_block()
+            self._trim(keep)
+        _append(point, self._newest, -1)
+        self._newest_count += 1
+        self.count += 1
 
     def shrink(self, keep: int) -> None:
-        if max(self._older_count, self._newer_count) > keep:
-            kept = self.points()[-keep:]
-            self._older, self._newer = b"".join(map(msgspec.msgpack.encode, kept)), bytearray()
-            self._older_count, self._newer_count = len(kept), 0
+        self._trim(keep)
+        if self.count > 2 * keep:
+            kept = self.points(keep)
+            self._blocks, self.count = (_packed(kept),), len(kept)
+            self._newest, self._newest_count = bytearray(), 0
 
-    def points(self) -> list[Point]:
-        count = (self._older_count + self._newer_count).to_bytes(4)
-        return msgspec.msgpack.decode(b"".join((_ARRAY, count, self._older, self._newer)), type=list[Point])
+    def points(self, last: int | None = None) -> list[Point]:
+        points = _decode(_block(self._newest_count, self._newest))
+        for block in reversed(self._blocks):
+            if last is not None and len(points) >= last:
+                break
+            points[:0] = _decode(block)
+        return points if last is None else points[-last:]
+
+    def correct(self, time: Label, first: float, actual: float, p_value: float) -> int | None:
+        """Replace an actual. Returns how many points have come since, or None if it is not here."""
+        blocks, later = [*self._blocks, _block(self._newest_count, self._newest)], 0
+        for place in reversed(range(len(blocks))):
+            points = _decode(blocks[place])
+            for index in reversed(range(len(points))):
+                if points[index].time == time and points[index].actual == first:
+                    points[index] = points[index]._replace(actual=actual, p_value=p_value)
+                    blocks[place] = _packed(points)
+                    self._blocks, self._newest = tuple(blocks[:-1]), bytearray(blocks[-1][_HEADER:])
+                    return later
+                later += 1
+        return None
+
+    def _close_block(self) -> None:
+        self._blocks += (_block(self._newest_count, self._newest),)
+        self._newest, self._newest_count = bytearray(), 0
+
+    def _trim(self, keep: int) -> None:
+        while self._blocks and self.count - (oldest := int.from_bytes(self._blocks[0][1:_HEADER])) >= keep:
+            self._blocks, self.count = self._blocks[1:], self.count - oldest
+
+
+def _block(count: int, packed: bytes | bytearray) -> bytes:
+    return b"".join((_ARRAY, count.to_bytes(_HEADER - 1), packed))
+
+
+def _packed(points: list[Point]) -> bytes:
+    return _block(len(points), b"".join(map(msgspec.msgpack.encode, points)))

@@ -9,10 +9,19 @@ from pathlib import Path
 
 import msgspec
 
-from .views import Views
+from .views import LATEST_POINTS, Views
 
-_SCRIPTS = ("parts.js", "overview.js", "charts.js", "detail.js", "app.js")
-_REPORT_POINTS = 200_000
+_SCRIPTS = (
+    "parts.js",
+    "problems.js",
+    "plots.js",
+    "panel.js",
+    "overview.js",
+    "charts.js",
+    "detail.js",
+    "app.js",
+)
+_REPORT_POINTS, _REPORT_CHARTS = 200_000, 500
 _POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"
 )
@@ -48,11 +57,17 @@ def live() -> str:
 def report(views: Views) -> str:
     """One file that opens offline. Charts go to the worst tracks first, until their budget is spent."""
     tracks, details, budget = views.ranking(fresh=True).tracks, [], _REPORT_POINTS
-    for track in tracks:
+    share = max(LATEST_POINTS, budget // max(len(tracks), 1))
+    for track in tracks[:_REPORT_CHARTS]:
         if budget > 0:
-            details.append(views.detail(track))
-            budget -= 20 + len(details[-1]["outcomes"]["time"]) + len(details[-1]["open"]["time"])
-    held = {"overview": views.overview(limit=len(tracks)), "details": details}
+            details.append(views.detail(track, last=share))
+            budget -= len(details[-1]["outcomes"]["time"]) + len(details[-1]["open"]["time"])
+    overview = views.overview(limit=len(tracks))
+    overview["input_stopped"] = False
+    rows = overview.pop("rows")
+    # Without their names, the fields of many rows take half the room.
+    table = {"fields": list(rows[0]) if rows else [], "rows": [list(row.values()) for row in rows]}
+    held = {"overview": overview, "table": table, "details": details}
     data = msgspec.json.encode(held).decode().replace("<", "\\u003c")
     return _html(
         f"""<meta http-equiv="Content-Security-Policy" content="{_POLICY}; script-src 'unsafe-inline'">""",

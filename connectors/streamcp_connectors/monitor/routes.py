@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from math import inf, isnan
 
 import msgspec
 from prometheus_client import generate_latest
@@ -13,6 +15,7 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from . import page
+from .gate import STRANGER
 from .metrics import Metrics
 from .views import Views
 
@@ -39,18 +42,23 @@ def application(views: Views, metrics: Metrics) -> Starlette:
 
     async def overview(request: Request) -> Response:
         limit, offset = _number(request, "limit"), _number(request, "offset")
-        search = request.query_params.get("search", "")
-        return _json(views.overview(search, 100 if limit is None else min(limit, _MOST_ROWS), offset or 0))
+        search, problem = (request.query_params.get(name, "") for name in ("search", "problem"))
+        limit = 100 if limit is None else min(limit, _MOST_ROWS)
+        return _json(views.overview(search, limit, offset or 0, problem))
 
     async def series(request: Request) -> Response:
         if track := views.find(request.query_params.get("name", ""), _number(request, "horizon")):
-            return _json(views.detail(track))
+            return _json(views.detail(track, _span(request)))
         return _json({"error": "there is no such series or horizon"}, 404)
 
     async def prometheus(request: Request) -> Response:
         return Response(generate_latest(metrics), media_type="text/plain; version=0.0.4", headers=_HEADERS)
 
     async def health(request: Request) -> Response:
+        if stuck := list(views.board.stuck.values()):
+            if request.scope.get(STRANGER):  # who may not learn the names of series
+                stuck = [f"partition {number} is stuck" for number in list(views.board.stuck)]
+            return _json({"status": "source-down" if views.board.trouble else "stuck", "stuck": stuck}, 503)
         return _json({"status": "source-down"}, 503) if views.board.trouble else _json({"status": "ok"})
 
     routes = {"/": home, "/page.js": script, "/plotly.js": plotly, "/metrics": prometheus, "/healthz": health}
@@ -60,6 +68,17 @@ def application(views: Views, metrics: Metrics) -> Starlette:
 
 def _json(value: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(value), status, _HEADERS, "application/json")
+
+
+def _span(request: Request) -> tuple[float, float] | None:
+    asked = request.query_params
+    if "from" not in asked and "to" not in asked:
+        return None
+    with suppress(ValueError):
+        span = float(asked.get("from", -inf)), float(asked.get("to", inf))
+        if not any(map(isnan, span)):
+            return span
+    raise HTTPException(400, "from and to must be numbers: for dates, seconds since 1970")
 
 
 def _number(request: Request, name: str) -> int | None:

@@ -24,6 +24,12 @@ def chance_band(count: int, level: float) -> tuple[float, float]:
     return bisect_left(below, _CHANCE / 2) / count, bisect_left(below, 1 - _CHANCE / 2) / count
 
 
+def is_beyond_chance(low: int, judged: int) -> bool:
+    """Whether more tracks have low coverage than chance would give. Among few tracks, one is."""
+    expected = judged * _CHANCE / 2
+    return low > expected + 3 * sqrt(expected)
+
+
 def status_of(track: TrackLog) -> str:
     if track.series.raised and (raised := track.raised):
         return "undercovering" if any(each.alert.kind == "coverage" for each in raised) else "alert"
@@ -38,9 +44,7 @@ def status_of(track: TrackLog) -> str:
     if count < _ENOUGH:
         return "warming-up"
     # One open side may be what was asked for, so it is blamed only where nothing misses.
-    if (latest.lower == -inf and latest.upper == inf) or (
-        coverage > high and latest.upper - latest.lower == inf
-    ):
+    if track.is_unbounded or (coverage > high and latest.upper - latest.lower == inf):
         return "unbounded"
     return "high" if coverage > high else "ok"
 

@@ -1,72 +1,45 @@
-// The four charts of a series. Plotly reads markup in text, so it is given only numbers and our own words.
+// The charts of one series.
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-
-// Columns as rows, in the order of time.
-function rowsOf(columns, place) {
-  const rows = columns.instant.map((_, index) => Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[index]])));
-  return rows.filter((row) => row.instant !== null).sort((a, b) => a.instant - b.instant).map((row) => ({ ...row, x: place(row.instant) }));
-}
-
-function line(rows, y, name, style, more) {
-  return { x: rows.map((row) => row.x), y: rows.map(y), name, mode: "lines", line: style, ...more };
-}
-
-function dots(rows, y, name, marker) {
-  return line(rows, y, name, {}, { mode: "markers", marker, cliponaxis: false });
-}
-
-function area(rows, low, high, name, fill) {
-  const edge = { showlegend: false, legendgroup: name, hoverinfo: "skip" };
-  return [line(rows, low, name, { width: 0 }, edge), line(rows, high, name, { width: 0 }, { ...edge, fill: "tonexty", showlegend: true, ...fill })];
-}
-
-function draw(id, traces, { xaxis, yaxis, ...layout } = {}) {
-  const axis = { gridcolor: colour("line"), linecolor: colour("line"), zeroline: false, automargin: true };
-  const base = {
-    margin: { l: 8, r: 10, t: 10, b: 8 },
-    paper_bgcolor: "transparent",
-    plot_bgcolor: "transparent",
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: colour("quiet") },
-    hoverlabel: { bgcolor: colour("card"), font: { color: colour("text") } },
-    hovermode: "x unified",
-    showlegend: false,
-    uirevision: location.hash,
-    xaxis: { ...axis, showgrid: false, showline: true, ...xaxis },
-    yaxis: { ...axis, fixedrange: true, ...yaxis },
-  };
-  Plotly.react($(id), traces, { ...base, ...layout }, { displayModeBar: false, responsive: true, showTips: false });
-}
-
-function alertMarks(alerts, shown, place, labelled) {
-  const [first, last] = [shown[0]?.instant, shown.at(-1)?.instant];
-  const inside = alerts.filter((alert) => alert.instant !== null && alert.instant >= first && alert.instant <= last);
-  const tone = (alert) => colour(alert.state !== "raised" ? "quiet" : alert.kind === "coverage" ? "bad" : "warn");
+// Each stretch in which an alert was up is shaded from when its fault began. The first of a cluster is named.
+function alertMarks(alerts, [first, last], toAxis, labelled) {
+  const ending = (alert, index) => alerts.slice(index).find((each) => each.state !== "raised" && each.kind === alert.kind && each.horizon === alert.horizon);
+  const stretches = alerts
+    .map((alert, index) => ({ alert, from: alert.began ?? first, to: ending(alert, index)?.instant ?? last }))
+    .filter(({ alert, from, to }) => alert.state === "raised" && to >= first && from <= last)
+    .map(({ alert, from, to }) => ({ alert, from: Math.max(from, first), to: Math.min(to, last) }))
+    .sort((a, b) => a.alert.rank - b.alert.rank);
+  const shown = [];
+  for (const each of stretches) if (!shown.some((other) => other.from <= each.from + (each.to - each.from) / 2 && each.from + (each.to - each.from) / 2 <= other.to)) shown.push(each);
+  const crowded = (each, index) => shown.slice(0, index).some((other) => Math.abs(other.from - each.from) < (last - first) / 6);
   return {
-    shapes: inside.map((alert) => {
-      const x = place(alert.instant);
-      return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: tone(alert), width: 1, dash: alert.state === "raised" ? "solid" : "dot" } };
-    }),
-    annotations: (labelled ? inside : []).map((alert) => {
-      const leftward = alert.instant > first + 0.85 * (last - first);
-      return {
-        x: place(alert.instant),
-        xanchor: leftward ? "right" : "left",
-        yref: "paper",
-        y: 1,
-        yshift: alert.kind === "coverage" ? -16 : 0,
-        text: `${ALERTS[alert.kind] ?? "Alert"} ${alert.state === "raised" ? "alert" : "cleared"}`,
-        showarrow: false,
-        bgcolor: colour("card"),
-        font: { color: tone(alert) },
-      };
-    }),
+    shapes: shown.map(({ alert, from, to }) => ({ type: "rect", x0: toAxis(from), x1: toAxis(to), yref: "paper", y0: 0, y1: 1, fillcolor: colour(toneOf(alert)), opacity: 0.09, line: { width: 0 }, layer: "below" })),
+    annotations: (labelled ? shown.filter((each, index) => each.alert.rank !== null && !crowded(each, index)) : []).map(({ alert, from }) => ({
+      x: toAxis(from),
+      xanchor: from > first + 0.85 * (last - first) ? "right" : "left",
+      yref: "paper",
+      y: 1,
+      text: alert.title,
+      showarrow: false,
+      font: { color: colour(toneOf(alert)) },
+    })),
   };
 }
 
-function drawBand(settled, open, marks) {
-  const values = [...settled, ...open].flatMap((row) => [row.lower, row.upper, row.forecast, row.actual]).filter(Number.isFinite);
-  const [least, most] = [Math.min(...values), Math.max(...values)];
+// Bands between pairs of quantiles, darker towards the middle.
+function fan(rows, bottom, top) {
+  const levels = Object.keys(rows.at(-1)?.fan ?? {}).sort((a, b) => a - b);
+  const value = (level) => (row) => (row.fan?.[level] === undefined ? row.forecast : (row.fan[level] ?? (level < 0.5 ? bottom : top)));
+  const share = (level) => target(Number(level));
+  if (levels.length === 1) return [line(rows, value(levels[0]), `${share(levels[0])} quantile`, { color: colour("good"), width: 1.2 })];
+  return levels.slice(0, levels.length >> 1).flatMap((low, index) => {
+    const high = levels.at(-1 - index);
+    return area(rows, value(low), value(high), `${share(low)} to ${share(high)}`, { fillcolor: colour("band") });
+  });
+}
+
+function drawBand(settled, open, missing, marks) {
+  const values = [...settled, ...open].flatMap((row) => [row.lower, row.upper, row.forecast, row.actual, ...Object.values(row.fan ?? {})]).filter(Number.isFinite);
+  const [least, most] = [values.reduce((a, b) => Math.min(a, b), Infinity), values.reduce((a, b) => Math.max(a, b), -Infinity)];
   const margin = 0.08 * (most - least || Math.abs(most) || 1);
   const [bottom, top] = [least - margin, most + margin];
   // A side without a bound runs to the edge of the chart.
@@ -77,8 +50,10 @@ function drawBand(settled, open, marks) {
   const unseen = { showlegend: false, line: { width: 0 } };
   const awaited = open.map((row) => ({ ...row, above: upper(row) - row.forecast, below: row.forecast - lower(row) }));
   const whiskers = { array: awaited.map((row) => row.above), arrayminus: awaited.map((row) => row.below), color: colour("accent"), thickness: 0.7, width: open.length > 5 ? 0 : 3 };
+  const bands = fan([...settled, ...open], bottom, top);
   const traces = [
-    ...area(settled, lower, upper, "Interval", { fillcolor: colour("band") }),
+    ...(bands.length > 1 ? [] : area(settled, lower, upper, "Interval", { fillcolor: colour("band") })),
+    ...bands,
     line(settled, (row) => row.upper, "Upper", {}, unseen),
     line(settled, (row) => row.lower, "Lower", {}, unseen),
     line(settled, (row) => row.forecast, "Forecast", { color: colour("accent"), width: 1.2 }),
@@ -86,26 +61,43 @@ function drawBand(settled, open, marks) {
     dots(settled.filter((row) => !row.covered), (row) => row.actual, "Miss", { color: colour("bad"), size: 7, symbol: "x" }),
     { ...dots(awaited, (row) => row.forecast, "Awaiting its actual", { color: colour("accent"), size: 5, symbol: "circle-open" }), error_y: whiskers },
     dots([...settled, ...open].filter(isUnbounded), () => top, "Unbounded", { color: colour("quiet"), size: 7, symbol: "triangle-up" }),
+    dots([...settled, ...open].filter((row) => row.borrowed), () => bottom, "Borrowed", { color: colour("good"), size: 5, symbol: "square" }),
+    dots(missing, () => bottom, "Actual missing", { color: colour("warn"), size: 6, symbol: "diamond" }),
   ];
-  const legend = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", itemsizing: "constant" };
-  draw("band", traces, { ...marks, showlegend: true, legend, yaxis: { range: [bottom, top], hoverformat: ".5~g" } });
+  draw("band", traces, { ...marks, ...LEGEND, yaxis: { range: [bottom, top], hoverformat: ".5~g" } });
 }
+
+const small = (marks, yaxis) => ({ ...marks, xaxis: { ...marks.xaxis, nticks: 4 }, yaxis });
 
 function drawRolling(settled, level, marks) {
   const steady = settled.slice(Math.min(20, settled.length >> 1));
-  const least = Math.min(level - 0.1, ...steady.map((row) => row.recent_coverage));
   const traces = [
     ...area(settled, (row) => row.chance[0], (row) => row.chance[1], "Chance", { fillcolor: colour("chance") }),
-    line(settled, () => level, "Target", { color: colour("quiet"), width: 1, dash: "dash" }),
+    line(settled, () => level, "Target", dashed()),
     line(settled, (row) => row.recent_coverage, "Coverage", { color: colour("accent"), width: 1.8 }),
   ];
-  draw("rolling", traces, { ...marks, xaxis: { ...marks.xaxis, nticks: 4 }, yaxis: { range: [least - 0.02, 1.005], tickformat: ".0%", hoverformat: ".1%" } });
+  draw("rolling", traces, small(marks, coverageAxis(steady.map((row) => row.recent_coverage), level)));
 }
 
-function drawWidth(settled, marks) {
+function drawWidth(settled, usual, marks) {
   const width = (row) => (row.lower === null || row.upper === null ? null : row.upper - row.lower);
-  const trace = line(settled, width, "Width", { color: colour("accent"), width: 1.4 });
-  draw("width", [trace], { ...marks, xaxis: { ...marks.xaxis, nticks: 4 }, yaxis: { rangemode: "tozero", hoverformat: ".4~g" } });
+  const traces = [line(settled, width, "Width", { color: colour("accent"), width: 1.4 }), line(settled, () => usual, "Usual", dashed())];
+  draw("width", traces, small(marks, { rangemode: "tozero", hoverformat: ".4~g" }));
+}
+
+const ERRORS_AVERAGED = 24;
+
+function drawErrors(settled, usual, marks) {
+  const mean = (of) => (_, index) => {
+    const rows = settled.slice(Math.max(index + 1 - ERRORS_AVERAGED, 0), index + 1);
+    return rows.reduce((sum, row) => sum + of(row.actual - row.forecast), 0) / rows.length;
+  };
+  const traces = [
+    line(settled, mean(Math.abs), "Size", { color: colour("accent"), width: 1.4 }),
+    line(settled, mean((error) => error), "Bias", { color: colour("warn"), width: 1.2 }),
+    line(settled, () => usual, "Usual size", dashed()),
+  ];
+  draw("errors", traces, { ...small(marks, { rangemode: "tozero", hoverformat: ".4~g", zeroline: true, zerolinecolor: colour("quiet") }), ...LEGEND });
 }
 
 function drawPValues(values) {
@@ -117,15 +109,24 @@ function drawPValues(values) {
 }
 
 function drawCharts(data) {
-  const place = (instant) => (data.dated ? new Date(1000 * instant).toJSON()?.slice(0, -1) : instant);
-  const [settled, open] = [rowsOf(data.outcomes, place), rowsOf(data.open, place)];
-  const instants = [...settled, ...open].map((row) => row.instant);
+  const toAxis = axisOf(data.dated);
+  const inRange = (columns) => rowsOf(columns, toAxis).filter((row) => span().has(row.instant));
+  const [settled, open] = [inRange(data.outcomes), inRange(data.open)];
+  const missing = inRange(data.missing).filter((row) => span().asked || !(row.instant < settled[0]?.instant));
+  const instants = [settled, open, missing].flatMap((rows) => (rows.length ? [rows[0].instant, rows.at(-1).instant] : []));
+  // A series that has gone quiet is drawn up to when that was noticed.
+  if (instants.length) instants.push(...data.row.alerts.map((alert) => alert.instant).filter((instant) => instant !== null && span().has(instant)));
   const [first, last] = [Math.min(...instants), Math.max(...instants)];
   const margin = (last - first) / 100 || (data.dated ? 86400 : 1);
-  const xaxis = instants.length ? { range: [first - margin, last + margin].map(place) } : {};
-  const marks = (labelled) => ({ ...alertMarks(data.alerts, settled, place, labelled), xaxis: { ...xaxis } });
-  drawBand(settled, open, marks($("band").clientWidth > 600));
+  const xaxis = instants.length ? { range: [first - margin, last + margin].map(toAxis) } : {};
+  const marks = (labelled) => ({ ...alertMarks(data.alerts, [first, last], toAxis, labelled), xaxis: { ...xaxis } });
+  drawBand(settled, open, missing, marks($("band").clientWidth > 600));
+  drawErrors(settled, data.row.usual_error, marks(false));
+  drawWidth(settled, data.row.usual_width, marks(false));
   drawRolling(settled, data.row.level, marks(false));
-  drawWidth(settled, marks(false));
-  drawPValues(data.outcomes.p_value.filter((value) => value !== null));
+  drawPValues(settled.map((row) => row.p_value).filter((value) => value !== null));
+  if (showCard("own-horizons", data.by_horizon.length > 1)) drawHorizons("own-horizons", data.by_horizon, data.row.level);
+  if (showCard("own-levels", data.quantiles)) drawLevels("own-levels", data.quantiles);
+  const covered = settled.filter((row) => row.covered).length;
+  fill($("drawn"), settled.length ? `${plural(settled.length, "outcome")} drawn, ${percent(covered / settled.length)} covered` : "No outcomes are kept for this range");
 }

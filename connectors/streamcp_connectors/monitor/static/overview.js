@@ -19,53 +19,56 @@ function gauge(row) {
 }
 
 function tableRow(row, now, withHorizon) {
-  const cell = (title, text) => el("td", { class: "n", "data-title": title }, text);
+  const cell = (title, ...text) => el("td", { class: "n", "data-title": title }, ...text);
   const link = el("a", { href: linkTo(row.series, row.horizon) }, nameOf(row.series));
+  const width = row.latest_borrowed ? "borrowed" : againstUsual(row.latest_width, row.usual_width);
   return el(
     "tr",
     { class: row.status },
     el("td", {}, link, withHorizon && el("span", { class: "quiet" }, ` · ${row.horizon}\u00a0ahead`)),
-    el("td", {}, badge(row), el("small", {}, reason(row, now))),
+    el("td", {}, badge(row), el("small", {}, reason(row))),
     el("td", {}, el("div", { class: "coverage" }, el("b", {}, percent(row.recent_coverage)), row.chance && gauge(row))),
-    cell("Width", latestWidth(row)),
+    cell("Width", latestWidth(row), el("small", {}, width)),
+    cell("Error", size(row.error), el("small", {}, againstUsual(row.error, row.usual_error))),
+    cell("Bias", signed(row.bias)),
     cell("Pending", count(row.pending)),
+    cell("Missing", count(row.missing + row.expired)),
     cell("Rejected", count(row.rejected)),
     now ? cell("Last heard", ago(row.heard, now)) : cell("Outcomes", count(row.settled)),
   );
-}
-
-function verdict({ tracks, series, in_trouble: troubled, statuses }) {
-  const things = tracks === series ? "series" : "forecasts";
-  if (!tracks) return "No data yet";
-  if (troubled) return `${count(troubled)} of ${count(tracks)} ${things} ${troubled === 1 ? "needs" : "need"} attention`;
-  return statuses.ok || statuses.high ? "Nothing needs attention" : "Too early to judge";
 }
 
 // Healthy rows hold their order under the pointer, so that a click opens the series that was aimed at.
 function steadied(rows) {
   if (!$("rows").matches(":hover") || matchMedia("(hover: none)").matches) return rows;
   const places = [...$("rows").querySelectorAll("a")].map((link) => link.getAttribute("href"));
-  const place = (row) => places.indexOf(linkTo(row.series, row.horizon));
+  const before = (row) => places.indexOf(linkTo(row.series, row.horizon));
   const calm = (row) => row.status === "ok";
-  return [...rows.filter((row) => !calm(row)), ...rows.filter(calm).sort((a, b) => place(a) - place(b))];
+  return [...rows.filter((row) => !calm(row)), ...rows.filter(calm).sort((a, b) => before(a) - before(b))];
 }
 
 function showOverview(data, offset) {
   const [total, rows] = [data.total, steadied(data.rows)];
   const now = data.finished ? null : data.now;
-  const levels = [...new Set(rows.map((row) => row.level).filter(Boolean))];
   const present = Object.keys(STATUSES).filter((status) => data.statuses[status]);
-  document.title = `${data.in_trouble ? `(${data.in_trouble}) ` : ""}streamcp`;
-  fill($("verdict"), verdict(data));
+  const problem = place().get("problem");
+  $("overview").classList.toggle("panel", isPanel(data));
+  showProblems(data, now);
   fill($("breakdown"), present.map((each) => `${count(data.statuses[each])} ${COUNTED[each] ?? STATUSES[each][1].toLowerCase()}`).join(" · "));
   fill(
     $("totals"),
-    tile("Coverage", percent(total.coverage), levels.length === 1 ? `target ${target(levels[0])}` : "of all outcomes"),
+    tile("Coverage", percent(total.coverage), data.level ? `target ${target(data.level)}` : "of all outcomes"),
     tile("Outcomes", count(total.settled), `in ${count(data.series)} series`),
     tile("Pending", count(total.pending), "await their actuals"),
+    missingTile(total),
+    total.borrowed > 0 && tile("Borrowed", percent(total.borrowed / total.answered), "of intervals drew on others"),
+    pinballTile(data.quantiles),
     tile("Rejected", count(total.rejected), "bad inputs"),
-    data.lag !== null && tile("Lag", count(data.lag), "records not read yet"),
+    data.lag !== null && tile("Lag", count(data.lag), "records not answered yet"),
   );
+  fill($("listed"), problem ? [`${problem} `, el("a", { href: linkWith({ problem: null }), class: "quiet" }, "show all")] : "Worst first");
+  showPanel(data);
+  showIncidents(data);
   fill($("recent-title"), `Coverage, last ${data.recent_window}`);
   fill($("heard-title"), now ? "Last heard" : "Outcomes");
   fill($("rows"), rows.map((row) => tableRow(row, now, data.tracks !== data.series || row.horizon !== 1)));
