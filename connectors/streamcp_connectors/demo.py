@@ -1,4 +1,4 @@
-"""The demo's streams: real series from river's wheel, and one that is made up."""
+"""The demo's streams: real series from river's wheel, and two that are made up."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 
 from river import datasets
 
-from streamcp.engine._events import Event
-from streamcp.engine._read.times import read_time
-from streamcp.engine._settings import Settings
+from streamcp.engine import Event, Parser, Settings
 
-SETTINGS = Settings(model="auto", horizon=2)
-SYNTHETIC = "Synthetic shift (made up)"
-_CYCLE, _SHIFT, _LATE = 1800, range(520, 1300), 15  # steps
+SETTINGS = Settings(model="auto", horizon=2, pool="none")  # these series have nothing in common
+SHIFTING, STICKING = "Synthetic shift (made up)", "Synthetic sensor (made up)"
+_CYCLE, _SHIFT, _STUCK, _LATE = 1800, range(520, 1300), range(330, 900), 15  # steps
+_parse = Parser().parse
 
 
 class Stream(NamedTuple):
@@ -41,18 +40,23 @@ def streams() -> list[Stream]:
 
 
 def _replay(name: str, rows: list[tuple[Any, float]]) -> Iterator[list[Event]]:
-    """The built-in model forecasts these. A series that has ended falls silent."""
+    """The built-in model forecasts these."""
     for moment, value in rows:
         time = moment.isoformat().removesuffix("T00:00:00") if isinstance(moment, date) else moment
-        yield [Event(name, *read_time(time), actual=float(value))]
+        yield [_parse({"series": name, "time": time, "actual": float(value)})]
 
 
 def _synthetic() -> Iterator[list[Event]]:
-    """A daily wave whose noise grows sixfold and later falls back. Its actuals come late."""
-    noise, late = random.Random(1), deque[Event]()
+    """Two daily waves with late actuals. The noise of one grows sixfold, and the other's sensor sticks."""
+    noise, late, reading = random.Random(1), deque[list[Event]](), 0.0
     for step in count():
-        time = read_time((datetime(2026, 1, 1) + step * timedelta(minutes=10)).isoformat())
+        time = (datetime(2026, 1, 5) + step * timedelta(minutes=10)).isoformat()
         forecast = 100 + 25 * sin(tau * step / 144)
-        actual = noise.gauss(forecast, 12 if step % _CYCLE in _SHIFT else 2)
-        late.append(Event(SYNTHETIC, *time, actual=actual))
-        yield [Event(SYNTHETIC, *time, forecast), *([late.popleft()] if len(late) > _LATE else [])]
+        shifted = noise.gauss(forecast, 12 if step % _CYCLE in _SHIFT else 2)
+        reading = reading if step % _CYCLE in _STUCK else round(noise.gauss(forecast, 2), 2)
+        actuals = {SHIFTING: shifted, STICKING: reading}
+        late.append(
+            [_parse({"series": name, "time": time, "actual": value}) for name, value in actuals.items()]
+        )
+        forecasts = [_parse({"series": name, "time": time, "forecast": forecast}) for name in actuals]
+        yield forecasts + (late.popleft() if len(late) > _LATE else [])

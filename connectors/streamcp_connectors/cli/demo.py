@@ -11,8 +11,7 @@ import webbrowser
 from itertools import islice
 from math import inf
 
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert
+from streamcp.engine import Alert, Engine
 
 from .. import demo
 from ..stopping import Stop
@@ -30,7 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.port is None:
         arguments.port = MONITOR_PORT if _is_free(arguments.bind, MONITOR_PORT) else 0
     engine, rows = Engine(demo.SETTINGS), 0
-    with Stop() as stop, monitoring(arguments, "Demo: four real series, and one synthetic") as monitor:
+    with Stop() as stop, monitoring(arguments, "Demo: four real series, and two synthetic") as monitor:
         assert monitor and monitor.url
         say("Ctrl-C stops it." if duration == inf else f"It stops in {duration:g} s.")
         streams, began = demo.streams(), None
@@ -54,7 +53,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _told(alert: Alert) -> str:
-    return f"{alert.series}, {alert.horizon} ahead: {alert.kind} alert {alert.state}; {alert.message}."
+    ahead = f", {alert.horizon} ahead" if alert.horizon else ""
+    return f"{alert.series}{ahead}: {alert.kind} alert {alert.state}; {alert.message}."
 
 
 def _is_free(address: str, port: int) -> bool:
