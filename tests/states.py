@@ -96,14 +96,14 @@ def drive(engine, steps):
 
 
 def consume(shard, steps):
-    where = {"topic": "in", "partition": 0, "offset": steps[0], "key": None}
-    return [
-        each for line in lines(steps) for each in shard.handle(SimpleNamespace(value=line.encode(), **where))
-    ]
-
-
-def new_shard():
-    return Shard(ENGINES["run"], PARSER, 1)
+    shard.adopt(ENGINES["run"])
+    shard.offsets["in"], said = steps[0] + 1, []
+    for line in lines(steps):
+        try:
+            said += shard.take(PARSER.parse(line), SimpleNamespace(value=line.encode(), key=None))
+        except Refused as error:
+            said.append(str(error))
+    return said
 
 
 def make_all():
@@ -115,7 +115,7 @@ def make_all():
     for name, settings in ENGINES.items():
         drive(engine := Engine(settings), range(120))
         made[name] = state_file.encode(engine, Cursor(480, 9, 9, False, b"out.csv", 9))
-    shard = new_shard()
+    shard = Shard()
     for kind, steps in ((SNAPSHOT, range(110)), (JOURNAL, range(110, 120))):
         consume(shard, steps)
         made[kind] = shard.next_entry().blob
@@ -132,7 +132,7 @@ def go_on(name, blobs):
         said = drive(engine, steps)
         engine.to_bytes()
         return said
-    shard = new_shard()
+    shard = Shard()
     for number, kind in enumerate((SNAPSHOT, JOURNAL), 1):
         shard.restore(Entry(kind, number, blobs[kind]), ENGINES["run"])
     said = consume(shard, steps)

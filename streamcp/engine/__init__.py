@@ -4,6 +4,7 @@ An event goes once through read, forecast, join, calibrate, watch and write, and
 The names below are all that a connector needs.
 """
 
+from .._checks import duration
 from .._state.saving import opened as unseal
 from .._state.saving import seal
 from ._backtest.backtest import Backtest
@@ -31,6 +32,7 @@ __all__ = [
     "Table",
     "Tally",
     "Watcher",
+    "duration",
     "seal",
     "unseal",
 ]

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, TypeAlias
 import msgspec
 
 from .._calibration.interval import Band
+from .._checks import LARGEST
+from ._read.limits import HORIZON
 
 Label: TypeAlias = str | int | float | None  # a time or an id, as the user wrote it
 Key: TypeAlias = str | float  # an id, or else an instant
@@ -52,6 +54,17 @@ class Event(msgspec.Struct):
     @property
     def has_forecast(self) -> bool:
         return self.forecast is not None or self.quantiles is not None
+
+    @property
+    def is_in_range(self) -> bool:
+        """Whether `Parser` would let its numbers through. For an event that was stored and read back."""
+        edges = self.forecast if isinstance(self.forecast, tuple) else (self.forecast,)
+        values = *edges, self.actual, self.scale, self.floor, self.ceiling, *(self.quantiles or {}).values()
+        return (
+            not any(abs(each or 0) > LARGEST for each in values)
+            and (self.horizon is None or 0 < self.horizon <= HORIZON)
+            and abs(self.instant or 0) < 2**63
+        )
 
     @property
     def key(self) -> Key | None:

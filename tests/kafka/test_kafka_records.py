@@ -39,7 +39,7 @@ def record(value, key=None, headers=(), timestamp=0):
 
 
 def reader(fields=None, features=(), **options):
-    return RecordReader(Parser(fields, features), fields=fields or {}, features=features, **options)
+    return RecordReader(Parser(fields, features), **options)
 
 
 def event_in(value, key=None, headers=(), timestamp=0, **options):

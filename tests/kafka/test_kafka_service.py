@@ -23,9 +23,11 @@ pytestmark = pytest.mark.xdist_group("kafka")
 def test_a_file_is_fed_and_answered_by_the_commands(job, tmp_path):
     (tmp_path / "in.csv").write_text(noisy_csv(300, series=3))
     streamcp("feed", tmp_path / "in.csv", "--bootstrap", job.address, "--topic", job.input, check=True)
-    done = streamcp(*job.flags, "--until-end", "--alpha", 0.2)
+    done = streamcp(*job.flags, "--until-end", "--alpha", 0.2, "--pool", "none")
     assert done.returncode == 0 and "300 records" in done.stderr
-    expected = streamcp("run", tmp_path / "in.csv", "--format", "jsonl", "--alpha", 0.2).stdout
+    expected = streamcp(
+        "run", tmp_path / "in.csv", "--format", "jsonl", "--alpha", 0.2, "--pool", "none"
+    ).stdout
     assert topics.by_series(job.answers()) == topics.by_series(json_lines(expected))
 
 
@@ -96,7 +98,8 @@ def test_a_backlog_of_two_topics_is_merged_by_record_time(job):
                     topics.send(sender, topic, event, timestamp_ms=1_790_000_000_000 + position)
         sender.flush()
     job.serve([job.second, job.input])
-    assert topics.by_series(job.answers()) == topics.undisturbed(live)
+    expected = topics.undisturbed_by_partition(job.address, [job.input, job.second])
+    assert topics.by_partition(topics.records(job.address, job.output)) == expected
 
 
 def test_unequal_partition_counts_and_missing_topics_are_refused(job):

@@ -6,7 +6,7 @@ import hashlib
 import re
 import zlib
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from kafka.partitioner import murmur2
@@ -18,10 +18,24 @@ _LONGEST_NAME = 1000  # the engine's limit
 _SHOWN_OF_LONG_NAME = 200
 
 
+checksum_of = zlib.crc32
+
+
+class Hashes(NamedTuple):
+    """Of a key, by each client's default partitioner. Its partition is the hash modulo their count."""
+
+    java: int
+    librdkafka: int
+
+
+def hashes_of(key: bytes) -> Hashes:
+    return Hashes(int(murmur2(key) & 0x7FFFFFFF), checksum_of(key))
+
+
 @lru_cache(maxsize=1 << 17)
-def partition_of(key: bytes, partitions: int, partitioner: str = JAVA) -> int:
-    """As that client's producer chooses it by default."""
-    return (int(murmur2(key) & 0x7FFFFFFF) if partitioner == JAVA else zlib.crc32(key)) % partitions
+def partition_of(key: bytes, partitions: int) -> int:
+    """As Java's producer chooses it."""
+    return hashes_of(key).java % partitions
 
 
 def text_of(key: bytes) -> str | None:
@@ -44,7 +58,10 @@ def name_of_bytes(key: bytes) -> str:
 def name_of_value(key: Any) -> str:
     """For a key that has been decoded. The fields of a structure are joined, as those of --series are."""
     parts = key.values() if isinstance(key, dict) else [key]
-    return _shortened("/".join(p if isinstance(p, str) else msgspec.json.encode(p).decode() for p in parts))
+    texts = [each if isinstance(each, str) else msgspec.json.encode(each).decode() for each in parts]
+    if len(texts) > 1:
+        texts = [each.replace("\\", "\\\\").replace("/", "\\/") for each in texts]
+    return _shortened("/".join(texts))
 
 
 def key_for(series: str, key_format: str) -> bytes:

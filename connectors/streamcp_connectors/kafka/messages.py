@@ -70,6 +70,12 @@ class Messages:
         return headers
 
 
+def plain_messages(outputs: Iterable[Output], topic: str, partitions: int) -> list[Message]:
+    """For outputs that no record caused."""
+    keyed = (((each.series or "").encode(), each) for each in outputs)
+    return [(topic, _encode(each), key, None, partition_of(key, partitions)) for key, each in keyed]
+
+
 def rejection_of(record: Any, reason: str, series: str | None) -> Rejected:
     rejected = Rejected.of(place_of(record), reason, record.value, series)
     return msgspec.structs.replace(

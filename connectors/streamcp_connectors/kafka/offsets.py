@@ -59,9 +59,17 @@ class OtherTopic(StateError):
 def require_in_step(offsets: Mapping[str, int], origin: Origin, extents: Mapping[str, Extent]) -> None:
     """Raise `StateError` for state that is lost, stale, or made for another topic of the same name."""
     for topic, extent in extents.items():
+        if topic in offsets and not is_same_topic(origin.topic_ids.get(topic), offsets[topic], extent):
+            raise OtherTopic(f"the state is for a topic {topic} that has since been deleted and made anew")
+    require_up_to_date(offsets, origin, extents)
+
+
+def require_up_to_date(offsets: Mapping[str, int], origin: Origin, extents: Mapping[str, Extent]) -> None:
+    """Raise `StateError` for state that is lost or stale."""
+    for topic, extent in extents.items():
         stored = offsets.get(topic)
         if stored is not None and not is_same_topic(origin.topic_ids.get(topic), stored, extent):
-            raise OtherTopic(f"the state is for a topic {topic} that has since been deleted and made anew")
+            continue
         if extent.committed is None or (stored is not None and stored >= extent.committed):
             continue
         reached = f"the group has answered {topic} up to offset {extent.committed}"
@@ -74,6 +82,16 @@ def require_in_step(offsets: Mapping[str, int], origin: Origin, extents: Mapping
 
 def is_same_topic(topic_id: str | None, offset: int, extent: Extent) -> bool:
     return offset <= extent.end and (None in (topic_id, extent.topic_id) or topic_id == extent.topic_id)
+
+
+def answered_to(offsets: Mapping[str, int], origin: Origin, topic: str, extent: Extent) -> int | None:
+    """The offset up to which output has been written, even if the state is lost or stale. None if unknown."""
+    stored, committed = offsets.get(topic), extent.committed
+    if stored is not None and not is_same_topic(origin.topic_ids.get(topic), stored, extent):
+        return extent.start
+    if stored is None or committed is None:
+        return committed if stored is None else stored
+    return max(stored, committed) if extent.has_state or topic not in origin.topic_ids else stored
 
 
 def resume_at(topic: str, partition: int, stored: int | None, extent: Extent, starts_at_end: bool) -> int:

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from streamcp import StateError
-from streamcp.engine import Settings
+from streamcp.engine import Engine, Settings
 
 T = TypeVar("T")
 _SETTINGS, _ORIGIN = "settings", "origin"
@@ -16,6 +17,10 @@ _SETTINGS, _ORIGIN = "settings", "origin"
 
 class OtherSettings(StateError):
     """The state is sound, but this run's settings would change what it means."""
+
+
+class NeedsModel(StateError):
+    """The state is sound, but it was not made with the --model that was named."""
 
 
 class Origin(msgspec.Struct, frozen=True):
@@ -32,7 +37,8 @@ def headers_for(settings: Settings | None, origin: Origin) -> tuple[tuple[str, b
 
 
 def settings_in(headers: Iterable[Any]) -> Settings | None:
-    return _decoded(headers, _SETTINGS, Settings)
+    saved = _decoded(headers, _SETTINGS, Settings)
+    return saved and replace(saved, pool=saved.pool or "none")  # format 1 did not borrow
 
 
 def origin_in(headers: Iterable[Any]) -> Origin:
@@ -46,6 +52,26 @@ def require_same(ours: Settings, saved: Settings) -> None:
         raise OtherSettings(str(error)) from None
     except ValueError as error:
         raise StateError(f"the state is damaged: {error}") from None
+
+
+def inherited(ours: Settings, saved: Settings) -> Settings:
+    """What a run leaves open is as its group has it, so that a partition with no state is like the others."""
+    require_same(ours, saved)
+    return replace(ours, model=saved.model, pool=saved.pool)
+
+
+def open_engine(blob: bytes, model: str | None) -> Engine:
+    """With the settings that it was saved with. Raises `StateError`."""
+    saved = Engine.settings_in(blob)
+    named = replace(saved, model=model)
+    try:
+        named.require_same_as(saved)
+    except StateError as error:
+        reason = (
+            str(error) if model else f"its --model {saved.model} is saved with pickle, which can run code"
+        )
+        raise NeedsModel(reason) from None
+    return Engine.from_bytes(blob, named)
 
 
 def _decoded(headers: Iterable[Any], name: str, shape: type[T]) -> T | None:

@@ -14,7 +14,7 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from streamcp import StateError
+from streamcp import StateError, __version__
 from streamcp.engine import Output, Refused
 
 from ..errors import Failure, log
@@ -25,7 +25,7 @@ from .messages import Message, rejection_of
 from .origin import Origin
 from .plan import Plan, refusal
 from .registry import Unavailable
-from .shard_adapter import Shard
+from .shard import Shard
 from .topics import place_of
 from .writer import LONGEST_CALL, Writer
 
@@ -57,7 +57,7 @@ class PartitionThread(threading.Thread):
         self.error: BaseException | None = None
         self.commits = 0
         self._plan = plan
-        self._shard = Shard(plan.settings)
+        self._shard = Shard()
         self._writer: Writer | None = None
         self._inbox: deque[Any] = deque()
         self._given = self._done = 0  # by weight; each has one writer
@@ -137,7 +137,7 @@ class PartitionThread(threading.Thread):
         except BaseException as error:  # a model may call sys.exit
             self.error = error
         finally:
-            self._shard = Shard(plan.settings)  # frees the state while a retry waits
+            self._shard = Shard()  # frees the state while a retry waits
             if self._writer:
                 self._writer.close()
 
@@ -173,15 +173,14 @@ class PartitionThread(threading.Thread):
             for topic, extent in extents.items()
         }
         shard.offsets |= positions
-        shard.adopt(plan.settings)
         ids = shard.origin.topic_ids | {topic: each.topic_id for topic, each in extents.items()}
-        shard.bind(Origin(ids, topics.partitions, topics.output))
+        engine = shard.adopt(plan.settings, Origin(ids, topics.partitions, topics.output))
         if is_new and at_end:  # or else the next owner would find a later end, and skip what came between
             self._commit([], whole=True)
         if plan.board:
-            plan.board.adopt(shard.engine, self.partition)
+            plan.board.adopt(engine, self.partition)
         self.offsets = positions
-        series, seconds = len(shard.engine.series), time.monotonic() - began
+        series, seconds = len(engine.series), time.monotonic() - began
         log.info(f"Partition {self.partition} is ready: {series:,} series restored in {seconds:.1f} s.")
 
     def _restore(self) -> dict[str, offsets.Extent]:
@@ -201,6 +200,11 @@ class PartitionThread(threading.Thread):
             self._moved_at = time.monotonic()
             self._require_wanted()
             self._shard.restore(entry, plan.settings)
+        if self._shard.journalled and self._shard.release != __version__:
+            log.warning(
+                f"Partition {self.partition} was not stopped cleanly before the upgrade. Its last events "
+                "were replayed by this release, so their outcomes may show other bounds than went out."
+            )
         return {each.topic: extents[each.topic]._replace(end=end) for each, end in ends.items()}
 
     def _answer_some(self) -> None:

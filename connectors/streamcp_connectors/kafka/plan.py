@@ -13,7 +13,7 @@ from ..monitor.board import Board
 from .clients import Clients
 from .messages import Messages
 from .offsets import OtherTopic
-from .origin import OtherSettings
+from .origin import NeedsModel, OtherSettings
 from .progress import Progress
 from .records import RecordReader
 from .topics import Topics, state_topic_of
@@ -44,6 +44,8 @@ def refusal(group: str, state_topic: str, partition: int, error: StateError) -> 
             "Run with the settings that it has, or change its levels with `streamcp state levels`. "
             "To start afresh, use another --group"
         )
+    elif isinstance(error, NeedsModel):
+        advice = "If you trust the state, pass the --model that it was made with"
     elif isinstance(error, OtherTopic):
         advice = (
             "To keep the calibration and read the new topic from its start, run `streamcp state export` "

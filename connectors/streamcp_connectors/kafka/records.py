@@ -35,18 +35,16 @@ class RecordReader:
         self,
         parser: Parser,
         *,
-        fields: Mapping[str, str],
-        features: Sequence[str] = (),
         registry: Registry | None = None,
         decoder: Decoder | str | None = None,
         record_time: bool = False,
         keep: Sequence[str] = (),
     ) -> None:
-        """`fields` and `features` are those that the parser was made with."""
         self._parser, self._registry, self._record_time, self._keep = parser, registry, record_time, keep
-        named = [*fields.values(), *features]
+        named = [each if isinstance(each, str) else ",".join(each) for each in parser.fields.values()]
+        named += parser.features
         self._paths = [path.strip() for name in named for path in name.split(",") if "." in path]
-        self._names_id = "id" in fields
+        self._names_id = "id" in parser.fields
         self._decoder = _imported(decoder) if isinstance(decoder, str) else decoder
         self._decoder_wants = _context_wanted_by(self._decoder) if self._decoder else []
         self._needs_fields = bool(self._paths or keep or decoder)
@@ -79,7 +77,7 @@ class RecordReader:
 
     def advice(self, record: Any, event: Event) -> str:
         """The flag that may mend an event which the engine has refused."""
-        if event.forecast is not None or (event.actual is not None and event.key is not None):
+        if event.has_forecast or (event.actual is not None and event.key is not None):
             return ""
         paths: list[str] = []
         with suppress(Refused, Unavailable):
@@ -162,12 +160,12 @@ class RecordReader:
         # Two tables number their rows apart, so their ids would join forecasts to the wrong actuals.
         if event.time is not None and not self._names_id:
             event.id = None
-        if event.forecast is None or event.actual is None:
+        if not event.has_forecast or event.actual is None:
             return
         if isnan(event.actual):  # not known yet, rather than missing
             event.actual = None
         elif change.get("op") == "u":  # it settles the interval that the row was given before
-            event.forecast = None
+            event.forecast = event.quantiles = None
 
     def _name_in(self, key: bytes, header: bytes | None) -> str:
         with suppress(Refused, msgspec.DecodeError, UnicodeError, RecursionError):

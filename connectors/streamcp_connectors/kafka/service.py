@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 from kafka import TopicPartition, errors
 
 from streamcp import StateError
-from streamcp import _checks as checks
-from streamcp.engine import Parser, Settings
+from streamcp.engine import Parser, Settings, duration
 
 from ..errors import Failure, UsageError
 from ..stopping import Stop
@@ -43,7 +42,7 @@ def serve(
     dead_letter: str | None = None,
     state_topic: str | None = None,
     client_config: ClientConfig = None,
-    fields: Mapping[str, str] | None = None,
+    fields: Mapping[str, str | Sequence[str]] | None = None,
     features: Sequence[str] = (),
     decimal: str | None = None,
     date_order: str | None = None,
@@ -71,7 +70,7 @@ def serve(
     if not group:
         raise UsageError("--group must not be empty")
     try:
-        patience = checks.duration("--max-outage", max_outage)
+        patience = duration("--max-outage", max_outage)
     except ValueError as error:
         raise UsageError(str(error)) from None
     topics = Topics(
@@ -83,10 +82,9 @@ def serve(
     )
     clients, progress = Clients(bootstrap, client_config), Progress(topics.dead_letter)
     registry_url = schema_registry or clients.settings.get("registry_url")
+    chosen = Settings.of(settings)
     reader = RecordReader(
-        Parser(fields, features, decimal=decimal, date_order=date_order),
-        fields=fields or {},
-        features=features,
+        Parser({**(fields or {}), **chosen.fields}, features, decimal=decimal, date_order=date_order),
         registry=Registry(registry_url, clients.settings) if registry_url else None,
         decoder=decoder,
         record_time=record_time,
@@ -96,7 +94,7 @@ def serve(
         clients,
         topics,
         group,
-        Settings.of(settings),
+        chosen,
         reader,
         Messages(topics, _several(keep_headers)),
         progress,
@@ -137,7 +135,8 @@ def _prepare(plan: Plan) -> None:
             try:
                 topics.require_partitions_of(origin.origin_in(headers))
                 if saved := origin.settings_in(headers):
-                    return origin.require_same(plan.settings, saved)
+                    plan.settings = origin.inherited(plan.settings, saved)
+                    return
             except StateError as error:
                 raise refusal(plan.group, topics.state, number, error) from None
 

@@ -1,150 +1,198 @@
-"""What one partition knows: an engine and how far it has read. It touches no broker."""
+"""What one partition knows: an engine, and how far it has read. It touches no broker."""
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple, replace
+from msgspec.structs import asdict, astuple, replace
 
-from streamcp._checks import LARGEST
-from streamcp._state.saving import reading_state, require, require_counts, seal, unseal
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Event, Output, Refused, Rejected
-from streamcp.engine._read.fields import series_name
-from streamcp.engine._read.json_events import JsonEvents
-from streamcp.engine._read.limits import HORIZON
-from streamcp.engine._settings import Settings
+from streamcp import __version__
+from streamcp.engine import Alert, Engine, Event, Outcome, Output, Refused, Settings, seal, unseal
 
 from . import unmatched
-from .changelog import JOURNAL, SNAPSHOT, Entry
-from .topics import place_of
+from .changelog import JOURNAL, SNAPSHOT, Entry, require
+from .format_1 import HeldOutcomes
+from .keys import Hashes, checksum_of, hashes_of
+from .notes import Notes
+from .origin import Origin, headers_for, open_engine, origin_in, require_same
 
-LIMITS = ("max_series", "max_pending", "max_pending_total")
 _LEAST_JOURNAL = 1 << 20  # bytes of input between snapshots
-_Number = float | None
-# An event's fields, in their order.
+_ENTRY_OVERHEAD = 100  # bytes
 
 
 class _Row(Event, array_like=True):
-    pass
+    """An event's fields in their order, which is therefore part of the saved format. Format 1 has nine."""
 
 
 class _Snapshot(msgspec.Struct):
     offsets: dict[str, int]
-    engine: bytes
+    engine: bytes | None
     streaks: dict[str, int]
+    keys: dict[str, Hashes] = {}
+    owed: dict[str, list[Outcome]] = {}
+    release: str = ""  # format 1 names none
 
 
-class _Journal(msgspec.Struct):
+class _Journal(msgspec.Struct, omit_defaults=True):
     offsets: dict[str, int]
     input_bytes: int
     events: list[_Row]
+    keys: dict[str, Hashes | None] = {}  # those that have changed
+
+
+class Shard:
+    """Restore its entries, if it has any, and `adopt` a worker's settings. Then it can take events."""
+
+    def __init__(self) -> None:
+        self.engine: Engine | None = None  # None in a partition that is new, or was reset
+        self.notes, self.origin = Notes(), Origin()
+        self.offsets: dict[str, int] = {}  # the next to read, by topic
+        self.journalled = False  # whether a journal follows the last snapshot
+        self.release = __version__  # that wrote the last snapshot
+        self.series_in_hand: str | None = None
+        self._journal = _Journal({}, 0, [])
+        self._held: HeldOutcomes | None = None
+        self._number = 0
+        # Bytes of input until a snapshot is due. It bounds both state writes and the time of a restore.
+        self._allowance = 0
+
+    @property
+    def series(self) -> Collection[str]:
+        return self.engine.series if self.engine else ()
+
+    def restore(self, entry: Entry, ours: Settings | None = None, model: str | None = None) -> None:
+        """A snapshot, and then each journal entry in turn. Raises `StateError`.
+
+        A model that is saved with pickle is opened only if `ours` or `model` names it.
+        """
+        self._number, self.journalled = entry.number, entry.kind == JOURNAL
+        if entry.kind == JOURNAL:
+            return self._replay(unseal(entry.blob, JOURNAL, _Journal))
+        saved = unseal(entry.blob, SNAPSHOT, _Snapshot)
+        _require_counts([*saved.offsets.values(), *(streak + 1 for streak in saved.streaks.values())])
+        if ours and saved.engine is not None:
+            require_same(ours, Engine.settings_in(saved.engine))
+        # With its own settings, since the journal must meet the limits and the clock that it met before.
+        self.engine = (
+            None if saved.engine is None else open_engine(saved.engine, ours.model if ours else model)
+        )
+        self.offsets, self.notes = saved.offsets, Notes(saved.streaks, saved.keys, saved.owed)
+        self.origin, self.release = origin_in(entry.headers), saved.release
+        self._allowance = _allowance_after(entry.blob) if saved.release == __version__ else 0
+        self._held = None
+
+    def adopt(self, settings: Settings, origin: Origin | None = None) -> Engine:
+        before = self.engine and self.engine.settings, self.origin
+        self.engine, self.origin = self.engine or Engine(settings), origin or self.origin
+        self.engine.settings, self._held = settings, None
+        if before != (self.engine.settings, self.origin):
+            self._allowance = 0
+        return self.engine
+
+    def take(self, event: Event, record: Any) -> list[Output]:
+        """Raises `Refused`. The event is journalled even so, as it may have taught the series' calendar."""
+        self._journal.events.append(astuple(event))  # type: ignore[arg-type]
+        self._journal.input_bytes += len(record.value)
+        self.series_in_hand = event.series
+        try:
+            outputs = self._apply(event, record)
+        finally:
+            self.series_in_hand = None
+        if record.key is not None:
+            self._note_key(event.series, record.key)
+        return outputs
+
+    def alerts(self) -> list[Alert]:
+        """Those that are up."""
+        return [*self.engine.alerts(), *unmatched.raised(self.notes.streaks)] if self.engine else []
+
+    def forget(self, names: Iterable[str], why: str) -> list[Output]:
+        """Drop some of its series. What they had pending is closed, and their alerts are cleared."""
+        doomed = dict.fromkeys(names)
+        raised = [each for each in self.alerts() if each.series in doomed]
+        outputs: list[Output] = []
+        for name in doomed:
+            assert self.engine
+            outputs += (*self.notes.drop(name), *self.engine.forget(name))
+        self._allowance = 0
+        return [*outputs, *(Alert(it.series, it.time, it.horizon, it.kind, "cleared", why) for it in raised)]
+
+    def next_entry(self, whole: bool = False) -> Entry:
+        """What brings the stored state up to date."""
+        journal, self._journal = replace(self._journal, offsets=self.offsets), _Journal({}, 0, [])
+        self._number += 1
+        self._allowance -= journal.input_bytes + _ENTRY_OVERHEAD
+        self.journalled = self._allowance > 0 and not whole
+        if self.journalled:
+            return Entry(JOURNAL, self._number, seal(JOURNAL, journal))
+        engine, self.release = self.engine, __version__
+        notes = self.notes = self.notes.only(self.series)
+        saved = _Snapshot(
+            self.offsets, engine.to_bytes() if engine else None, **asdict(notes), release=self.release
+        )
+        blob = seal(SNAPSHOT, saved)
+        self._allowance = _allowance_after(blob)
+        return Entry(
+            SNAPSHOT, self._number, blob, headers_for(engine.settings if engine else None, self.origin)
+        )
+
+    def _replay(self, journal: _Journal) -> None:
+        require(self.engine, "its journal follows no engine")
+        assert self.engine
+        _require_counts([journal.input_bytes, *journal.offsets.values()])
+        if not (self.release or self._held):
+            self._held = HeldOutcomes(copy(self.engine))
+        for row in journal.events:
+            require(row.is_in_range, "an event is out of range")
+            with suppress(Refused):
+                outputs = self._apply(event := Event(*astuple(row)), None)
+                if self._held and (owed := self._held.after(event, outputs)):
+                    self.notes.owed[event.series] = owed
+        for series, hashes in journal.keys.items():
+            self._set_key(series, hashes)
+        self.offsets = journal.offsets
+        self._allowance -= journal.input_bytes + _ENTRY_OVERHEAD
+
+    def _apply(self, event: Event, record: Any) -> list[Output]:
+        engine, streaks = self.engine, self.notes.streaks
+        assert engine
+        outputs = engine.process(event)
+        if outputs and type(outputs[-1]) is Alert:
+            for name in [each.series for each in outputs if type(each) is Alert and each.kind == "evicted"]:
+                outputs[:0] = self.notes.drop(name)
+                if self._held:
+                    self._held.drop(name)
+        suspect = engine.unmatched(event.series) or event.series in streaks
+        if suspect and (alert := unmatched.watch(streaks, engine, event, outputs)):
+            if record and alert.state == "raised":
+                alert.message += ": " + unmatched.likely_cause(
+                    engine, event, record, self.origin.partitions or 1
+                )
+            outputs.append(alert)
+        if self.notes.owed:
+            outputs += self.notes.owed.pop(event.series, ())
+        return outputs
+
+    def _note_key(self, series: str, key: bytes) -> None:
+        known, is_name = self.notes.keys.get(series), key == series.encode()
+        if (known.librdkafka if known else None) != (None if is_name else checksum_of(key)):
+            self._journal.keys[series] = hashes = None if is_name else hashes_of(key)
+            self._set_key(series, hashes)
+
+    def _set_key(self, series: str, hashes: Hashes | None) -> None:
+        if hashes:
+            self.notes.keys[series] = hashes
+        else:
+            self.notes.keys.pop(series, None)
 
 
 def _allowance_after(blob: bytes) -> int:
     return max(len(blob) * 2 // 3, _LEAST_JOURNAL)
 
 
-def _event_in(row: _Row) -> Event:
-    event = Event(*astuple(row))
-    edges = event.forecast if isinstance(event.forecast, tuple) else (event.forecast,)
-    in_range = not any(abs(each or 0) > LARGEST for each in (*edges, event.actual, event.scale))
-    require(
-        in_range and 0 < (event.horizon or 1) <= HORIZON and abs(event.instant or 0) < 2**63,
-        "an event is out of range",
-    )
-    return event
-
-
-class Shard:
-    def __init__(self, settings: Settings, parser: JsonEvents, partitions: int) -> None:
-        self.engine = Engine(settings)
-        self.offsets: dict[str, int] = {}  # the next to read, by topic
-        self._parser, self._partitions = parser, partitions
-        self._streaks: dict[str, int] = {}
-        self._events: list[Any] = []
-        self._input_bytes = 0
-        self._number = 0
-        # Bytes of input until a snapshot is due. It bounds both state writes and the time of a restore.
-        self._allowance = 0
-        self.journalled = False
-
-    def handle(self, record: Any) -> list[Output]:
-        self.offsets[record.topic] = record.offset + 1
-        event = None
-        try:
-            event = self._event(record)
-            self._events.append(astuple(event))
-            self._input_bytes += len(record.value)
-            return self._apply(event, record)
-        except Refused as error:
-            rejected = Rejected.of(
-                place_of(record), error, record.value, event.series if event else error.series
-            )
-            return [replace(rejected, topic=record.topic, partition=record.partition, offset=record.offset)]
-
-    def next_entry(self, whole: bool = False) -> Entry:
-        """What brings the stored state up to date."""
-        self._number += 1
-        self._allowance -= self._input_bytes + 100
-        journal = _Journal(self.offsets, self._input_bytes, self._events)
-        self._events, self._input_bytes = [], 0
-        self.journalled = self._allowance > 0 and not whole
-        if self.journalled:
-            return Entry(JOURNAL, self._number, seal(JOURNAL, journal))
-        blob = seal(SNAPSHOT, _Snapshot(self.offsets, self.engine.to_bytes(), self._streaks))
-        self._allowance = _allowance_after(blob)
-        return Entry(SNAPSHOT, self._number, blob)
-
-    def restore(self, entry: Entry, ours: Settings) -> None:
-        """Take a snapshot, then each journal entry in turn, and call `adopt`. Raises `StateError`."""
-        kind, body = unseal(entry.blob)
-        require(kind == entry.kind, f"it holds a {kind!r:.40} where a {entry.kind} belongs")
-        self._number, self.journalled = entry.number, kind == JOURNAL
-        with reading_state():
-            if kind == SNAPSHOT:
-                saved = msgspec.msgpack.decode(body, type=_Snapshot)
-                then = Engine.settings_in(saved.engine)
-                # The journal must meet the limits that it met the first time.
-                limits = {name: getattr(then, name) for name in LIMITS}
-                self.engine = Engine.from_bytes(saved.engine, replace(ours, **limits))
-                require_counts(*saved.offsets.values(), *(streak + 1 for streak in saved.streaks.values()))
-                self.offsets, self._streaks = saved.offsets, saved.streaks
-                self._allowance = _allowance_after(entry.blob)
-                return
-            journal = msgspec.msgpack.decode(body, type=_Journal)
-            for row in journal.events:
-                with suppress(Refused):
-                    self._apply(_event_in(row), None)
-            require_counts(journal.input_bytes, *journal.offsets.values())
-            self.offsets = journal.offsets
-            self._allowance -= journal.input_bytes + 100
-
-    def adopt(self, settings: Settings) -> None:
-        before, self.engine.settings = self.engine.settings, settings
-        if before != self.engine.settings:
-            self._allowance = 0
-
-    def _event(self, record: Any) -> Event:
-        if record.value is None:
-            raise Refused("it is a tombstone: it has no value")
-        event = self._parser.parse(record.value)
-        if not event.series and record.key:
-            event.series = series_name(record.key.decode(errors="surrogateescape"))
-        return event
-
-    def _apply(self, event: Event, record: Any) -> list[Output]:
-        engine = self.engine
-        outputs = engine.process(event)
-        if outputs and type(outputs[-1]) is Alert:
-            for each in outputs:
-                if type(each) is Alert and each.kind == "evicted":
-                    self._streaks.pop(each.series, None)
-        suspect = engine.unmatched(event.series) or event.series in self._streaks
-        if suspect and (alert := unmatched.watch(self._streaks, engine, event, outputs)):
-            if record and alert.state == "raised":
-                alert.message += ": " + unmatched.likely_cause(engine, event, record, self._partitions)
-            outputs.append(alert)
-        return outputs
+def _require_counts(counts: Iterable[int]) -> None:
+    require(all(0 <= count < 2**62 for count in counts), "a count is out of range")

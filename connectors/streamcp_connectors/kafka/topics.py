@@ -114,6 +114,13 @@ def ensure_state(admin: Any, name: str, partitions: int) -> Description:
     return description
 
 
+def grow(admin: Any, name: str, partitions: int) -> None:
+    if describe(admin, [name])[name].partitions < partitions:
+        admin.create_partitions({name: partitions})
+        if describe_soon(admin, [name], partitions)[name].partitions < partitions:
+            raise errors.UnknownTopicOrPartitionError(name)
+
+
 def _config_of(admin: Any, name: str) -> dict[str, str]:
     """Empty if the login may not read it."""
     resource = ConfigResource("topic", name, [*_NEVER_EXPIRES, "cleanup.policy", _LARGEST])

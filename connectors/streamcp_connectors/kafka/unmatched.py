@@ -29,6 +29,14 @@ def watch(streaks: dict[str, int], engine: Engine, event: Event, outputs: list[O
     return None
 
 
+def raised(streaks: dict[str, int]) -> list[Alert]:
+    return [
+        Alert(name, None, None, "unmatched", "raised", "its actuals meet no forecast")
+        for name, streak in streaks.items()
+        if streak == _RAISED
+    ]
+
+
 def likely_cause(engine: Engine, event: Event, record: Any, partitions: int) -> str:
     if record.key is None and partitions > 1:
         return "the records have no key, so they scatter over partitions; key them by series"
