@@ -1,0 +1,1 @@
+"""What `streamcp state` does to a group's state while its workers are stopped."""
