@@ -14,24 +14,25 @@ from . import pool_sizes as sizes
 from .memory import allocate, block_at
 
 # A pool begins with its heap. TRACKS counts those that it has served. It is MIXED once two have taught it.
-LEARNT, TRACKS, FIRST_TEACHER, IS_MIXED, RECENT_MISSES = range(heaps.HEAP, heaps.HEAP + 5)
+LEARNT, TRACKS, FIRST_TEACHER, IS_MIXED, SHARE_LARGE = range(heaps.HEAP, heaps.HEAP + 5)
 POOL = heaps.HEAP + 5
 # What it has learnt: sizes, and then a bag for series of each age.
 AGES = 3
-_GROWN = 5  # rounds of its own from which a series has the last age
+_GROWN = 10  # rounds of its own from which a series has the last age
 BLOCK = sizes.SIZES + AGES * scores.BAG
 # A lesson's own fields. FACTOR and AGE are those of its series when the forecast was made.
 TIME, SIZE, ERROR, FACTOR, AGE, IS_ZERO = range(heaps.OWN, heaps.OWN + 6)
 # The options, which the alphas follow. SCORE is SIGNED where each bound is found for itself.
 SCORE, FLOOR, CEILING, MOST_HELD, ALPHAS = range(5)
 
-_ROUNDS_KEPT = 24
+_ROUNDS_KEPT = 12
 _LEAST_KEPT = 100  # scores beyond the threshold that a bag's memory has room for
-# A track's own interval starts to count, and then stands alone, after so many scores for each 1 / alpha.
-_HANDOVER_STARTS, _HANDOVER_ENDS = 1.0, 12.0
+_HANDOVER = 6  # a track's own interval stands alone after so many scores for each 1 / alpha
 _TWO_SIDED_FROM = 10  # scores beyond each threshold. With fewer, both sides share one.
 _AGE_USED_FROM = 2  # the same for the bag of older series
-_SHOCK = 3  # times the usual share of large errors
+# A shock hits many series at once, and says little of the rounds after it, so its scores count for less.
+_LARGE = 3  # a score, which about 1 in 20 passes in calm times
+_SHOCK_SHARE, _SHOCK_MEMORY = 0.15, 40  # of large scores, among about so many of the latest
 _SHOCK_WEIGHT = 0.1
 
 
@@ -63,8 +64,9 @@ def _learn(pool: Pointer, series: Pointer, lesson: Pointer, least_alpha: float) 
     if usual > 0 or not error:
         score = error / usual if error else 0.0
         own = score / lesson[FACTOR] if error else 0.0
-        pool[RECENT_MISSES] += ((abs(own) > 3) - pool[RECENT_MISSES]) / 40
-        weight = _SHOCK_WEIGHT if pool[RECENT_MISSES] > _SHOCK * 0.1 else 1.0
+        # A score has no say in its own weight, or large ones would count for less in calm times too.
+        weight = _SHOCK_WEIGHT if pool[SHARE_LARGE] > _SHOCK_SHARE else 1.0
+        pool[SHARE_LARGE] += ((abs(own) > _LARGE) - pool[SHARE_LARGE]) / _SHOCK_MEMORY
         memory = max(_ROUNDS_KEPT * pool[TRACKS], _LEAST_KEPT / least_alpha)
         scores.add(_bag(pool, 0), score, weight, memory)
         if lesson[AGE]:
@@ -73,7 +75,7 @@ def _learn(pool: Pointer, series: Pointer, lesson: Pointer, least_alpha: float) 
 
 @inlined
 def _is_two_sided(bag: Pointer, score: float, alpha: float) -> bool:
-    return bool(score == SIGNED and alpha / 2 * bag[scores.TOTAL] >= _TWO_SIDED_FROM * bag[scores.NEWEST] > 0)
+    return bool(score == SIGNED and alpha / 2 * scores.count(bag) >= _TWO_SIDED_FROM)
 
 
 @kernel
@@ -89,11 +91,9 @@ def _margins(bag: Pointer, score: float, alpha: float) -> tuple[float, float]:
 
 
 @inlined
-def _usable_age(pool: Pointer, age: int, score: float, alpha: float) -> int:
+def _usable_age(pool: Pointer, age: int, alpha: float) -> int:
     """The series' own, or a lower one while too few series have been as old."""
-    while age and alpha * _bag(pool, age)[scores.TOTAL] < _AGE_USED_FROM * (
-        _bag(pool, age)[scores.NEWEST] or 1.0
-    ):
+    while age and alpha * scores.count(_bag(pool, age)) < _AGE_USED_FROM:
         age -= 1
     return age
 
@@ -107,12 +107,12 @@ def _blend(own: float, pooled: float, share: float) -> float:
 def _borrow(pool: Pointer, row: Pointer, options: Pointer, levels: int) -> None:
     unit = sizes.expected(block_at(pool[LEARNT]), _size_of(row), row[step.HORIZON], row[step.AGE] == 0)
     score, floor, ceiling = options[SCORE], options[FLOOR], options[CEILING]
-    for level in range(levels if unit > 0 or not block_at(pool[LEARNT])[sizes.ANCHOR] else 0):
+    for level in range(levels if unit > 0 else 0):
         alpha, bounds = options[ALPHAS + level], at(row, step.BOUNDS + 2 * level)
-        share = (_HANDOVER_ENDS - row[step.OWN_SCORES] * alpha) / (_HANDOVER_ENDS - _HANDOVER_STARTS)
-        if share <= 0 or not unit:
+        share = 1 - row[step.OWN_SCORES] * alpha / _HANDOVER
+        if share <= 0:
             continue
-        age = _usable_age(pool, int(row[step.AGE]), score, alpha)
+        age = _usable_age(pool, int(row[step.AGE]), alpha)
         below, above = _margins(_bag(pool, age), score, alpha)
         if min(below, above) == inf:
             continue
@@ -122,7 +122,7 @@ def _borrow(pool: Pointer, row: Pointer, options: Pointer, levels: int) -> None:
         # A track's own interval is unbounded until it has enough scores, and says nothing then.
         is_vacuous = (bounds[0] <= floor or score == UPPER) and (bounds[1] >= ceiling or score == LOWER)
         is_vacuous |= (bounds[0] == -inf and score != UPPER) or (bounds[1] == inf and score != LOWER)
-        share = 1.0 if is_vacuous else min(share, 1.0)
+        share = 1.0 if is_vacuous else share
         bounds[0], bounds[1] = _blend(bounds[0], lower, share), _blend(bounds[1], upper, share)
         row[step.BORROWED] = 1
         if not level:
@@ -178,7 +178,7 @@ def run(pools: Floats, members: Floats, options: Floats, scratch: Floats, steps:
             row[step.FACTOR], row[step.AGE] = sizes.factor_of(series), (rounds > 0) + (rounds >= _GROWN)
             pool[TRACKS] += row[step.NUMBER] == 0
             has_others = pool[IS_MIXED] or pool[FIRST_TEACHER] != series[heaps.OWNER_TAG] + row[step.HORIZON]
-            is_young = row[step.OWN_SCORES] * least_alpha < _HANDOVER_ENDS
+            is_young = row[step.OWN_SCORES] * least_alpha < _HANDOVER
             if is_young and pool[LEARNT] and has_others and not heaps.is_too_late(pool, row):
                 _borrow(pool, row, pointer_to(options), levels)
         if action & step.SETTLE:
@@ -186,10 +186,7 @@ def run(pools: Floats, members: Floats, options: Floats, scratch: Floats, steps:
                 _judge(pool, row, options[SCORE], options[ALPHAS])
             heaps.begin(lesson, row, series, row[step.SERIES])
             lesson[TIME] = row[step.NUMBER] if isnan(row[step.TIME]) else row[step.TIME]
-            lesson[SIZE], lesson[ERROR], lesson[IS_ZERO] = (
-                _size_of(row),
-                _error_of(row),
-                row[step.ACTUAL] == 0,
-            )
+            lesson[SIZE], lesson[ERROR] = _size_of(row), _error_of(row)
+            lesson[IS_ZERO] = row[step.ACTUAL] == 0
             lesson[FACTOR], lesson[AGE] = row[step.FACTOR] or 1.0, row[step.AGE]
             heaps.push(pool, lesson, options[MOST_HELD], pointer_to(members), sizes.SERIES)

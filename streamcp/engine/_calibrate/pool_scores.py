@@ -31,6 +31,12 @@ def _test_weight(bag: Pointer) -> float:
     return float(bag[NEWEST] or 1.0)
 
 
+@inlined
+def count(bag: Pointer) -> float:
+    """How many new scores would weigh as much."""
+    return float(bag[TOTAL] / _test_weight(bag))
+
+
 @kernel
 def add(bag: Pointer, score: float, weight: float, memory: float) -> None:
     """A score of zero is on neither side."""

@@ -15,19 +15,23 @@ HORIZON_BINS = 68  # four to an octave, up to the furthest horizon
 # The sizes of one pool. ANCHOR is 1 more than the bin of the horizon to which the others are compared.
 ANCHOR, BY_SIZE = range(2)
 BY_HORIZON = BY_SIZE + 2 * SIZE_BINS
-SIZES = BY_HORIZON + 2 * HORIZON_BINS
+# Means are of the errors that are not zero, so each bin of sizes also counts its errors, and those that MISSED.
+COUNTS = BY_HORIZON + 2 * HORIZON_BINS
+ERRORS, MISSED = range(2)
+SIZES = COUNTS + 2 * SIZE_BINS
 # A series. Its ratios are its errors over what the pool expected of them.
 RATIO, RATIO_WEIGHT, ROUNDS, LAST_TIME, HAS_ZEROS, SERIES = range(OWNER, OWNER + 6)
 
-_POWER = 0.7  # within a few octaves, errors grow with the size like this: between counts' 0.5 and 1
-_REACH = 2.5  # octaves from which a size's neighbours count
+_POWER = 0.6  # within a few octaves, errors grow with the size like this: between counts' 0.5 and 1
+_REACH = 1.5  # octaves from which a size's neighbours count
 _FAR = 10  # octaves beyond which a series that has no errors of its own is like none in the pool
 _CLIP = 8  # no error counts for more than so many times its expected size
-_GARBAGE = 30  # a series whose errors are so many times too large counts for half
-_MEMORY = 2000  # errors, in one bin
+_SERIES_CLIP = 3  # the same for a series' own ratio, which rests on far fewer errors
+_GARBAGE = 20  # a series whose errors are so many times too large counts for half
+_MEMORY = 300  # errors, in one bin
 _FADING = 2  # early errors were clipped by poor means, so the nth counts so many times n's share
 _LEAST_AT_HORIZON = 3  # errors at a horizon or beyond it, before anything is said of it
-_PRIOR_ROUNDS = 1.5  # a series starts as if it had so many rounds of usual errors
+_PRIOR_ROUNDS = 3  # a series starts as if it had so many rounds of usual errors
 _SERIES_MEMORY = 12  # rounds
 _DOUBT = 16  # one error may by chance be so many times smaller than its series' usual
 
@@ -88,10 +92,22 @@ def _by_horizon(sizes: Pointer, horizon: float) -> tuple[float, bool]:
 
 
 @inlined
+def _size_bin(size: float) -> int:
+    return floor(_octave(size) + 0.5) if size else 0
+
+
+@inlined
+def _share_missed(sizes: Pointer, size: float) -> float:
+    """Well below 1 for counts, where a forecast of zero is mostly exact."""
+    counts = at(sizes, COUNTS + 2 * _size_bin(size))
+    return float((counts[MISSED] + 1) / (counts[ERRORS] + 1))
+
+
+@inlined
 def expected(sizes: Pointer, size: float, horizon: float, is_new: bool) -> float:
     """0 where the pool cannot say."""
     (by_size, is_near), (growth, is_met) = _by_size(sizes, size), _by_horizon(sizes, horizon)
-    return by_size * growth if is_met and (is_near or not is_new) else 0.0
+    return by_size * growth * _share_missed(sizes, size) if is_met and (is_near or not is_new) else 0.0
 
 
 @inlined
@@ -118,25 +134,24 @@ def learn(
 ) -> float:
     """Returns the size that was expected of this error, before it was counted."""
     by_size, growth = _by_size(sizes, size)[0], _by_horizon(sizes, horizon)[0]
-    usual = by_size * growth
+    if_missed, counts = by_size * growth, at(sizes, COUNTS + 2 * _size_bin(size))
+    usual = if_missed * _share_missed(sizes, size)
     ratio = min(error / usual, 1e100) if usual > 0 else 1.0
+    counts[ERRORS] += 1 - counts[ERRORS] / _MEMORY
+    counts[MISSED] += (error > 0) - counts[MISSED] / _MEMORY
     if time != series[LAST_TIME] or not series[ROUNDS]:
         series[ROUNDS], series[LAST_TIME] = series[ROUNDS] + 1, time
         series[RATIO_WEIGHT] *= 1 - 1 / _SERIES_MEMORY
     series[RATIO_WEIGHT] += 1
     series[HAS_ZEROS] = series[HAS_ZEROS] or is_zero or not error
     # One wild reading must not widen a series for long, but a series that is wild must show at once.
-    kept = min(ratio, _CLIP * max(series[RATIO], 1.0)) if series[RATIO_WEIGHT] > 1 else ratio
+    kept = min(ratio, _SERIES_CLIP * max(series[RATIO], 1.0)) if series[RATIO_WEIGHT] > 1 else ratio
     series[RATIO] += (kept - series[RATIO]) / series[RATIO_WEIGHT]
     if error:
         weight = 1 / (1 + (series[RATIO] / _GARBAGE) ** 2)
-        clipped = min(error, _CLIP * usual) if usual > 0 else error
-        octave = _octave(size) if size else 0.0
-        _move(
-            at(sizes, BY_SIZE + 2 * floor(octave + 0.5)),
-            clipped / growth / (_unit(octave) if size else 1.0),
-            weight,
-        )
+        clipped = min(error, _CLIP * if_missed) if if_missed > 0 else error
+        unit = _unit(_octave(size)) if size else 1.0
+        _move(at(sizes, BY_SIZE + 2 * _size_bin(size)), clipped / growth / unit, weight)
         sizes[ANCHOR] = sizes[ANCHOR] or _horizon_bin(horizon) + 1
         own = at(sizes, BY_HORIZON + 2 * _horizon_bin(horizon))
         if not own[MEAN]:  # it starts from its neighbour, as if by one error

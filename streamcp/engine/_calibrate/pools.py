@@ -36,8 +36,6 @@ class Pools:
     def __init__(self, settings: Settings) -> None:
         calibrator = settings._calibrator()
         score, floor, ceiling = calibrator._array[[layout.SCORE, layout.FLOOR, layout.CEILING]]
-        if score == layout.ABSOLUTE and getattr(calibrator, "recenter", False):
-            score = layout.SIGNED
         self._options = np.array(
             [score, floor, ceiling, settings.max_pending_total, *calibrator._options.alphas]
         )
