@@ -14,8 +14,8 @@ from . import lesson_heap as heaps
 
 # A level in a set. It has the offsets SLOT, for quantiles that were given, and SLOT + 1, for those made
 # from a point forecast. NORMAL is its quantile of the standard normal. A set begins with its size.
-LEVEL, NORMAL, SLOT, IS_SHOWN, PACE = range(5)
-PER_LEVEL = 5
+LEVEL, NORMAL, SLOT, IS_SHOWN = range(4)
+PER_LEVEL = 4
 # A track, which its offsets follow. SEEN is its group's LESSONS as of its own latest.
 GROUP, TYPICAL_ERROR, ERRORS, SEEN, TRACK = range(heaps.OWNER, heaps.OWNER + 5)
 # A group, which its offsets follow. MEMBERS estimates how many of its tracks teach it in a round.
@@ -35,8 +35,6 @@ _FROM_ERRORS = 0.5  # the share of the unit that is the track's typical error. T
 _ERROR_MEMORY = 50
 _CLIP = 8.0  # no error counts for more than so many typical ones, or spreads
 _SPREAD_WITHIN = 1.7  # the spread is taken between about the 5% and 95% levels
-_TIES = 0
-_FAST = 0
 
 
 @inlined
@@ -71,15 +69,9 @@ def _put_right(levels: Pointer, given: Pointer, full: Pointer) -> int:
             start, end = _level(levels, max(low, 0))[NORMAL], _level(levels, high)[NORMAL]
             slope = (full[high] - full[low]) / (end - start) if low >= 0 else 0.0
             line = full[high] + slope * (_level(levels, index)[NORMAL] - end)
-            full[index] = (
-                line
-                if low < 0
-                else min(line, full[low])
-                if index < low
-                else max(line, full[low])
-                if index > high
-                else min(max(line, full[low]), full[high])
-            )
+            if low >= 0:  # rounding must not put it out of order
+                line = min(line, full[low]) if index < low else max(line, full[low])
+            full[index] = min(line, full[high]) if index < high else line
     return known
 
 
@@ -171,15 +163,11 @@ def _learn(levels: Pointer, track: Pointer, group: Pointer, lesson: Pointer) -> 
     track[SEEN], track[ERRORS] = group[LESSONS], track[ERRORS] + 1
     error = min(lesson[ERROR], _CLIP * track[TYPICAL_ERROR]) if track[TYPICAL_ERROR] else lesson[ERROR]
     track[TYPICAL_ERROR] += (error - track[TYPICAL_ERROR]) / min(track[ERRORS], _ERROR_MEMORY)
-    members = max(group[MEMBERS], 1.0)
-    shared_step = _SHARED_STEP / members * (1 - _FAST / sqrt(members))
+    shared_step = _SHARED_STEP / max(group[MEMBERS], 1.0)
     for index in range(int(levels[0])):
         level = _level(levels, index)
         if not lesson[UNDER] <= index < lesson[UP_TO]:
-            push, slot = (
-                (level[LEVEL] - (index >= lesson[UNDER])) * level[PACE],
-                int(level[SLOT] + lesson[FROM_POINT]),
-            )
+            push, slot = level[LEVEL] - (index >= lesson[UNDER]), int(level[SLOT] + lesson[FROM_POINT])
             track[TRACK + slot] += _OWN_STEP * push
             group[SHARED + slot] = min(
                 max(group[SHARED + slot] + shared_step * push, -_MOST_SHARED), _MOST_SHARED

@@ -24,7 +24,6 @@ from . import memory
 from . import quantile_kernels as kernels
 from .quantile_kernels import GROUP, SET, SHARED, SHARES, TRACK
 
-_OUTER = 0.0
 MOST_LEVELS, MOST_SETS = 250, 1000
 _normal = NormalDist().inv_cdf
 
@@ -267,18 +266,13 @@ class QuantileSets:
             row: list[float] = [len(levels)]
             for level in levels:
                 slot = self._slot(level)
-                row += float(level), (normal := _normal(float(level))), slot, level in shown, _pace(normal)
+                row += float(level), _normal(float(level)), slot, level in shown
             wider = np.pad(self._sets, ((0, 0), (0, max(len(row) - self._sets.shape[1], 0))))
             self._sets = with_room(wider, number + 1)
             self._sets[number, : len(row)] = row
             ends = np.array([places.get(end or "", -1) for end in self._ends], np.int64)
             self._by_levels[shown, levels] = LevelSet(number, shown, places, ends)
         return self._by_levels[shown, levels]
-
-
-def _pace(normal: float) -> float:
-    """Few actuals fall near an outer level, so its offset must move further for each."""
-    return float(min(np.exp(_OUTER * normal * normal / 2), 10))
 
 
 def _in_order(levels: set[str]) -> tuple[str, ...]:
