@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from math import ceil, inf, isfinite, isnan, nan
 from typing import Any, ClassVar, Self, TypeAlias, cast
@@ -75,7 +75,9 @@ class Calibrator(Lockable):
         head[layout.ALPHAS : layout.ALPHAS + levels] = options.alphas
         self._options, self._levels, self._prepares = options, options.levels, self._uses_features
         self._borrowers: WeakSet[Distribution] | None = None
-        self._predict, self._update = self._kernels.predict.call, self._kernels.update.call
+        # Each is compiled when first needed, since the engine makes calibrators and calls neither.
+        self._predict: Callable[..., tuple[float, float]] | None = None
+        self._update: Callable[..., float] | None = None
         self._assemble(head, storage.empty(window))
 
     def predict(
@@ -99,7 +101,7 @@ class Calibrator(Lockable):
             forecast = low if low == high else low / 2 + high / 2
         time = nan if t is None else t if type(t) is float and isfinite(t) else checks.seconds(t)
         unit = 1.0 if scale is None else checks.scale(scale)
-        lock, run, levels = self._lock, self._predict, self._levels
+        lock, run, levels = self._lock, self._predict or self._compiled_predict(), self._levels
         lock.acquire()  # half the cost of `with`
         try:
             if self._prepares:
@@ -135,7 +137,7 @@ class Calibrator(Lockable):
         counted as missing, and gives NaN.
         """
         # The usual case is spelt out here, since the calls that it saves pay for the lock.
-        lock, run = self._lock, self._update
+        lock, run = self._lock, self._update or self._compiled_update()
         lock.acquire()
         try:
             if type(actual) is float and self._borrowers is None:
@@ -221,6 +223,14 @@ class Calibrator(Lockable):
         shown = {k: v for k, v in self._settings().items() if v is not None and v != "absolute"}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
+    def _compiled_predict(self) -> Callable[..., tuple[float, float]]:
+        self._predict = self._kernels.predict.call
+        return self._predict
+
+    def _compiled_update(self) -> Callable[..., float]:
+        self._update = self._kernels.update.call
+        return self._update
+
     def _weigh(self, x: Features | None) -> tuple[float, bytes]:
         """The test point's weight, and what its receipt must keep of `x`."""
         raise NotImplementedError
@@ -264,7 +274,7 @@ class Calibrator(Lockable):
             actual = checks.number_or_missing("actual", actual)
         self._reclaim_bag()
         self._take(interval)
-        p_value = self._update(self._array, actual, tasks)
+        p_value = (self._update or self._compiled_update())(self._array, actual, tasks)
         if p_value >= 0 or isnan(p_value):
             return p_value
         if p_value == layout.OVERFLOW or abs(actual) == inf:
