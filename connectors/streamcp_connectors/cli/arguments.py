@@ -20,6 +20,7 @@ ROLES = {
     "id": "joins a forecast to its actual, in place of the time (id)",
     "scale": "the unit in which to measure the error (scale)",
 }
+SETTING_ROLES = ("pool", "floor", "ceiling")  # their columns are named in the engine's settings
 
 
 class _Version(argparse.Action):
@@ -45,6 +46,7 @@ def parser() -> argparse.ArgumentParser:
     _run(command("run", "Turn a file or a pipe of forecasts and actuals into intervals."))
     _kafka(command("kafka", "Answer events from Kafka topics, exactly once."))
     _feed(command("feed", "Send a file or a pipe of events to a Kafka topic."))
+    _state(command("state", "Show, move, reset or change the state of a file or a Kafka group."))
     _monitor(command("monitor", "Watch the output topic of all workers on one page."))
     return top
 
@@ -113,8 +115,51 @@ def _feed(command: argparse.ArgumentParser) -> None:
     add("--topic", required=True, help="it is made if it does not exist")
     add("--partitions", type=count, default=4, metavar="N", help="for a topic that is made (4)")
     add("--rate", type=positive, metavar="N", help="events a second; by default as fast as they go")
+    for role in SETTING_ROLES:
+        add(f"--{role}", metavar="COL", help=f"send this column too, for the workers' --{role}")
     _names(command, "columns")
     _notation(command, files=True)
+
+
+def _state(command: argparse.ArgumentParser) -> None:
+    actions = command.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    def action(name: str, summary: str, takes_both: bool = False) -> argparse.ArgumentParser:
+        own = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add = own.add_argument
+        add("file", nargs=None if takes_both else "?", metavar="FILE", help="as `streamcp run --state` has")
+        _broker(own)
+        add("--group", required=takes_both, metavar="NAME", help="the workers' group")
+        add("--state-topic", metavar="TOPIC", help="default: GROUP-streamcp-state")
+        add("--model", metavar="NAME", help="the state's river model, which is unpickled only if it is named")
+        return own
+
+    partitions: dict[str, Any] = {"dest": "partitions", "type": int, "action": "append", "default": []}
+    output: dict[str, Any] = {
+        "metavar": "TOPIC",
+        "help": "where pending forecasts are closed; default: the workers' last",
+    }
+    add = action("show", "Show what a file or a group holds.").add_argument
+    add("--series", action="store_true", help="with a line for each series")
+    add = action("export", "Write a group's state to a file.", True).add_argument
+    add("--live", action="store_true", help="a backup, while workers run")
+    add = action("import", "Spread a file's state over a group's partitions, by key.", True).add_argument
+    add("--input", action="append", default=[], metavar="TOPIC", help="the workers' input; may be repeated")
+    add("--replace", action="store_true", help="in the place of the state that the group has")
+    add("--rewind", action="store_true", help="go on from the file's offsets, which repeats the output since")
+    add("--partition", **partitions, metavar="N", help="only this one; may be repeated")
+    add("--partitioner", choices=("java", "librdkafka"), help="the producers'; default: java, or as exported")
+    add("--key-format", choices=("text", "int", "long"), default="text", help="of keys that name the series")
+    add("--force", action="store_true", help="even if unread records would not meet their series")
+    add("--output", **output)
+    reset = action("reset", "Give up the calibration of series or of partitions.")
+    add = reset.add_mutually_exclusive_group(required=True).add_argument
+    add("--series", action="append", default=[], metavar="NAME", help="may be repeated")
+    add("--partition", **partitions, metavar="N", help="may be repeated")
+    add("--all", action="store_true", help="every partition")
+    reset.add_argument("--output", **output)
+    add = action("levels", "Change the levels, and keep the scores.").add_argument
+    add("--alpha", type=alphas, action="extend", required=True, metavar="A", help="as for `streamcp run`")
 
 
 def _monitor(command: argparse.ArgumentParser) -> None:

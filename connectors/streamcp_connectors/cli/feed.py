@@ -8,19 +8,23 @@ from contextlib import closing, suppress
 
 from streamcp.engine import Refused
 
-from ..errors import Failure
+from ..errors import Failure, UsageError
 from ..kafka.clients import Clients
 from ..kafka.feed import Feed
 from ..stopping import Stop, Stopped
+from .arguments import SETTING_ROLES
 from .reading import reading
 from .terminal import say
 
 
 def main(arguments: argparse.Namespace) -> int:
     clients, rejected = Clients(arguments.bootstrap, arguments.client_config), 0
-    with Stop() as stop, reading(arguments, stop) as opened, clients.explaining():
+    if arguments.order == "time":
+        raise UsageError("`streamcp feed` does not sort: sort the input first, or use `streamcp run`")
+    named = {role: name for role in SETTING_ROLES if (name := getattr(arguments, role))}
+    with Stop() as stop, reading(arguments, stop, None, **named) as opened, clients.explaining():
         source, model = opened.source, opened.reader.wanted_model()
-        with closing(Feed(clients, arguments.topic, arguments.partitions)) as feed:
+        with closing(Feed(clients, arguments.topic, arguments.partitions, named)) as feed:
             source.before_read, began = feed.flush, time.monotonic()
             with suppress(Stopped):
                 for count, (number, text, cells) in enumerate(opened.records()):

@@ -17,8 +17,10 @@ from .terminal import say
 
 
 @contextmanager
-def reading(arguments: argparse.Namespace, stop: Stop, engine: Engine | None = None) -> Iterator[Input]:
-    fields = fields_of(arguments) | (engine.settings.fields if engine else {})
+def reading(
+    arguments: argparse.Namespace, stop: Stop, engine: Engine | None = None, **named: str
+) -> Iterator[Input]:
+    fields = fields_of(arguments) | (engine.settings.fields if engine else named)
     notation = {name: getattr(arguments, name) for name in ("decimal", "date_order", "serial_dates")}
     parser, apart = (
         Parser(fields, arguments.features, learns=True, **notation),

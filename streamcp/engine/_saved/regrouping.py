@@ -8,6 +8,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..._methods import METHODS
+from .._calibrate.quantile_kernels import LESSONS
+from .._calibrate.quantiles import SavedQuantilePool
 from .._calibrate.tracks import as_interval
 from .._settings import Settings
 from .._watch.tally import Tally
@@ -15,7 +17,7 @@ from . import shapes
 
 
 def split(whole: shapes.Engine, count: int, part_of: Callable[[str], int]) -> list[shapes.Engine]:
-    """Each part starts with all that the pools have learnt. The first has the totals."""
+    """Each part starts with all that its series' pools have learnt. The first has the totals."""
     parts = [
         replace(whole, series={}, totals=shapes.Totals() if index else whole.totals) for index in range(count)
     ]
@@ -41,14 +43,27 @@ def merged(parts: Sequence[shapes.Engine]) -> shapes.Engine:
         for name, pool in part.pools.items():
             whole.pools[name] = max(whole.pools.get(name, pool), pool, key=lambda each: each.weight)
         for name, offsets in part.quantile_pools.items():
-            groups = whole.quantile_pools.setdefault(name, offsets).groups
-            groups |= offsets.groups | groups
+            whole.quantile_pools[name] = _joined(whole.quantile_pools.get(name, offsets), offsets)
         totals.evicted_series += part.totals.evicted_series
         totals.evicted_actuals += part.totals.evicted_actuals
         totals.evicted = Tally.total([totals.evicted, part.totals.evicted])
         for level, counts in part.totals.shares.items():
             totals.shares[level] = np.add(totals.shares.get(level, 0), counts).tolist()
+    # Parts share no count of events, so each series goes by how long it has been silent within its own.
+    silence = {name: (at + 1) / len(part.series) for part in parts for at, name in enumerate(part.series)}
+    whole.series = {name: whole.series[name] for name in sorted(silence, key=silence.__getitem__)}
     return whole
+
+
+def _joined(one: SavedQuantilePool, other: SavedQuantilePool) -> SavedQuantilePool:
+    """Each horizon has the offsets that have had more lessons."""
+    groups = dict(one.groups)
+    for horizon, group in other.groups.items():
+        groups[horizon] = max(
+            groups.get(horizon, group), group, key=lambda it: np.frombuffer(it.figures)[LESSONS]
+        )
+    latest = max((each.latest for each in (one, other) if each.latest is not None), default=None)
+    return SavedQuantilePool(latest, groups)
 
 
 def relevelled(saved: shapes.Engine, settings: Settings) -> shapes.Engine:

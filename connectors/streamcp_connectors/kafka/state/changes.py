@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from streamcp import StateError
 from streamcp.engine import Engine, Output
 
@@ -12,6 +14,7 @@ from .. import offsets, topics
 from ..origin import NeedsModel, Origin
 from ..plan import refusal
 from ..shard import Shard
+from .bundle import Bundle
 from .group import Group
 
 RESET = "its state was reset"
@@ -25,9 +28,9 @@ def reset_partitions(group: Group, partitions: Sequence[int] | None, output: str
         topics.ensure_state(group.admin, group.state_topic, max(each.partitions for each in inputs.values()))
     every = group.partitions()
     require_among(partitions or (), every)
-    shards, outputs = {}, list[Output]()
-    with group.owning(partitions or every, output):
-        for number in partitions or every:
+    chosen, shards, outputs = sorted(set(partitions or every)), {}, list[Output]()
+    with group.owning(chosen, output):
+        for number in chosen:
             shard = shards[number] = shard_to_replace(group, number)
             outputs += shard.forget(shard.series, RESET)
             extents = group.extents({*inputs, *shard.offsets}, number)
@@ -56,6 +59,16 @@ def reset_series(group: Group, names: Sequence[str], output: str | None) -> list
             raise Failure(f"the group {group.name} has no series {min(missing)!r:.80}")
         group.replace(shards, outputs, output)
     return outputs
+
+
+def without_series(bundle: Bundle, names: Sequence[str]) -> tuple[Bundle, list[Output]]:
+    shard = bundle.as_shard()
+    if missing := set(names).difference(shard.series):
+        raise Failure(f"the file has no series {min(missing)!r:.80}")
+    outputs = shard.forget(names, RESET)
+    assert shard.engine
+    source = bundle.source and replace(bundle.source, notes=shard.notes)
+    return bundle._replace(engine=shard.engine, source=source), outputs
 
 
 def change_levels(group: Group, alpha: Sequence[float]) -> None:

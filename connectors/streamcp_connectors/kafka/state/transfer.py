@@ -88,7 +88,7 @@ class Import:
             count, source.notes.keys, self.partitioner or source.partitioner, self.key_format
         )
         parts = self.bundle.engine.split(count, placement.partition_of)
-        chosen, output = self.partitions or range(count), self.output or group.output()
+        chosen, output = sorted(set(self.partitions or range(count))), self.output or group.output()
         origin = Origin({name: each.id for name, each in inputs.items()}, count, output)
         with group.owning(chosen, output):
             shards, outputs, starts = {}, list[Output](), {}
