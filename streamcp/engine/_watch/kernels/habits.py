@@ -72,6 +72,18 @@ def _recurs(pause: Record, series: Record) -> bool:
 
 
 @inlined
+def pass_step(pause: Record) -> None:
+    """A step has gone by with no pause to end. It ages a habit, and parts two incidents."""
+    pause.longest *= 1 - 1 / _memory(pause)
+    pause.calm += pause.calm > 0
+
+
+@inlined
+def _memory(pause: Record) -> float:
+    return float(_FADING + _FADING_PER_STEP * pause.longest)
+
+
+@inlined
 def end_pause(pause: Record, series: Record) -> None:
     """Learn from a pause that is over. An incident teaches nothing, so the next is seen as soon."""
     length = pause.length
@@ -80,8 +92,7 @@ def end_pause(pause: Record, series: Record) -> None:
             pause.longest = max(pause.longest, length)
         pause.alerted_since, pause.calm, pause.cause = pause.since, 1.0, 0
     elif pause.seen:  # the first says when the series began, and not what it is like
-        elapsed = max(length, 1.0)
-        memory = _FADING + _FADING_PER_STEP * pause.longest
+        elapsed, memory = max(length, 1.0), _memory(pause)
         pause.longest = max(length, pause.longest * memory / (memory + elapsed))
         if pause.calm:
             pause.calm += length

@@ -11,7 +11,7 @@ from ...._kernels import steps as step
 from ...._kernels.jit import Floats, Pointer, entry, inlined
 from ...._kernels.vectors import at, pointer_to
 from . import coverage, degraded, drift, flow, silence
-from .habits import lasting_rounds, size_memory, steps_per_round
+from .habits import lasting_rounds, pass_step, size_memory, steps_per_round
 from .layout import (
     CHANGES_HELD,
     MOST_CHANGES_IN_A_STEP,
@@ -25,7 +25,7 @@ from .layout import (
 from .spells import LARGEST, WARM_UP, tell_spell
 
 _LONGEST_STEP = 4.0  # paces, as over a long weekend
-_LARGE = 2.0  # times the usual error
+_LARGE, _HAIR = 2.0, 0.05  # times the usual error
 _TABLES = tuple(numba.from_dtype(each)[::1] for each in (SHARED, SERIES_STATE, TRACK_STATE))
 _RUN: Any = numba.int64(*_TABLES, numba.float64[::1], numba.float64[:, ::1], numba.int64, numba.int64)
 _LIST: Any = numba.void(*_TABLES, numba.int64, numba.int64)
@@ -80,6 +80,8 @@ def _take(shared: Record, series: Record, track: Record, given: Pointer) -> None
             if not settles:
                 series.blanks += hears
                 flow.await_outcome(shared, series, time, not isnan(issued))
+            else:
+                pass_step(series.no_outcome)
         flow.note_forecast(shared, series, track, time, _middle(given))
         track.round = series.rounds
         # A backtest repeats each actual for every horizon, and only the first to bring it counts.
@@ -93,6 +95,8 @@ def _take(shared: Record, series: Record, track: Record, given: Pointer) -> None
             series.recent_matches += settles
             if not settles:
                 flow.note_unmatched(shared, series, time)
+            else:  # `note_round` ages the habit; but a batch of rounds says nothing of how long it was calm
+                series.no_forecast.calm += series.no_forecast.calm > 0
         elif not issues:
             series.blanks += 1 / steps_per_round(series)
             if series.blanks > series.no_outcome.length:
@@ -137,7 +141,9 @@ def _judge(shared: Record, track: Record, given: Pointer, series: Record) -> Non
     if not idle or track.drift.cause:
         drift.watch_drift(shared, track, time, error, lasting, memory)
     if track.outcomes > WARM_UP:
-        coverage.watch_coverage(shared, track, time, lower <= actual <= upper)
+        # A bound that has settled on zero misses zeros by a hair, and in runs.
+        grazed = idle and max(lower, -upper) < _HAIR * track.usual_error
+        coverage.watch_coverage(shared, track, time, lower <= actual <= upper, grazed)
 
 
 @entry(_LIST)

@@ -14,7 +14,7 @@ from math import inf
 
 from ...._kernels.jit import Pointer, inlined, kernel
 from .flow import tell_pause
-from .habits import MARGIN, end_pause, is_first_weekend, lasting_steps, least_allowance
+from .habits import MARGIN, end_pause, is_first_weekend, lasting_steps, least_allowance, pass_step
 from .layout import NEW_NORMAL, RAISED, RECOVERED, SERIES_STOPPED, Record
 
 _ORDINARY = 8.0  # paces. A longer step is a gap or a wild time.
@@ -45,6 +45,9 @@ def keep_time(shared: Record, series: Record, time: float) -> None:
     if near and time > shared.now:
         shared.progress += min(time - shared.now, step)
         shared.now = time
+        # The first to bring each time never sees the clock move without it, so `hear` ends no pause.
+        pass_step(series.silence)
+        series.silence.seen = max(series.silence.seen, 1)
     series.on_clock = near
 
 
