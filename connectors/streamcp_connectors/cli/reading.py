@@ -22,10 +22,8 @@ def reading(
 ) -> Iterator[Input]:
     fields = fields_of(arguments) | (engine.settings.fields if engine else named)
     notation = {name: getattr(arguments, name) for name in ("decimal", "date_order", "serial_dates")}
-    parser, apart = (
-        Parser(fields, arguments.features, learns=True, **notation),
-        bool(getattr(arguments, "actuals", None)),
-    )
+    parser = Parser(fields, arguments.features, learns=True, **notation)
+    apart = bool(getattr(arguments, "actuals", None))
     with closing(Source(arguments.input, stop, arguments.encoding, arguments.sheet)) as source:
         opened = Input(source, parser, arguments.delimiter, arguments.order, engine, apart)
         _describe(opened, "Columns")

@@ -21,7 +21,7 @@ from .cursor import Cursor, after
 from .opening import Input
 from .reader import Chunk
 from .sink import Sink
-from .writers import CsvWriter
+from .writers import CsvWriter, writer_for
 
 SAVE_EVERY = 30.0  # seconds
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -55,7 +55,8 @@ class Job:
         self.on_rejected: Callable[[Rejected], None] = lambda rejected: None
         self.on_progress: Callable[[float, int], None] = lambda share, rows: None
         self._opened, self._observer, self._as_csv = opened, observer, as_csv
-        self._is_live = not self.source.is_file and opened.order in (None, "as-is")
+        is_hub = self.reader.table and self.reader.table.replaced
+        self._is_live = not (self.source.is_file or is_hub) and opened.order in (None, "as-is")
         self._output, self._state = output, state
         self._output_name = None if output == "-" else os.fsencode(os.path.realpath(output))
         self._cursor, self._resume_at = Cursor(), 0
@@ -97,7 +98,7 @@ class Job:
         self._sink = Sink(self._output, self._resume_at)
         with closing(self._sink), closing(self.backtest):
             if self._as_csv:
-                self._writer = CsvWriter(self.backtest, self.reader, self.engine.settings.model is not None)
+                self._writer = writer_for(self.backtest, self.reader, self.engine.settings.model is not None)
                 self._sink.write(b"" if self._resume_at else self._writer.header)
             try:
                 finished = self._answer_live() if self._is_live else self._answer_backtest()
@@ -148,7 +149,7 @@ class Job:
         try:
             self.is_whole = False
             total, failure = self._read_all()
-            for part in self.backtest.run(advance):
+            for part in self._parts(advance):
                 self._write(part)
                 since_checkpoint = 0
                 if part.is_checkpoint and not failure and self.records < self.skipped + total:
@@ -162,6 +163,10 @@ class Job:
             raise failure
         self.is_whole = True
         return True
+
+    def _parts(self, advance: Callable[[int], None]) -> Iterator[Any]:
+        with blaming(self.source.name):
+            yield from self.backtest.run(advance)
 
     def _read_all(self) -> tuple[int, Failure | None]:
         """If the input breaks off, the rows before that are still answered."""

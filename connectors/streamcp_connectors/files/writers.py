@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Sequence
 from math import isnan
@@ -26,11 +27,8 @@ _TRUTHS = np.array(["false", "true", ""], object)
 
 class CsvWriter:
     def __init__(self, backtest: Backtest, reader: Reader, is_modelled: bool) -> None:
-        self._table, self._delimiter, self._kinds = (
-            reader.table,
-            reader.delimiter,
-            list(backtest.columns.values()),
-        )
+        self._table, self._delimiter = reader.table, reader.delimiter
+        self._kinds = list(backtest.columns.values())
         self._event_columns = [
             name for name in _EVENT_COLUMNS if not (is_modelled and name in ("horizon", "forecast"))
         ]
@@ -57,6 +55,28 @@ class CsvWriter:
     def lines(self, starts: Sequence[str], values: NDArray[np.float64]) -> bytes:
         columns = (_texts(column, kind) for column, kind in zip(values.T, self._kinds, strict=True))
         return "\n".join([*map(",".join, zip(starts, *columns, strict=True)), ""]).encode(errors="replace")
+
+
+class HubWriter(CsvWriter):
+    """A hub takes only its own columns, so the answers replace the values."""
+
+    def __init__(self, backtest: Backtest, reader: Reader) -> None:
+        super().__init__(backtest, reader, False)
+        assert reader.table and reader.table.replaced
+        self._place = reader.table.columns.index(reader.table.replaced)
+        self.header = (_line(reader.table.columns) + "\n").encode(errors="replace")
+
+    def lines(self, starts: Sequence[str], values: NDArray[np.float64]) -> bytes:
+        lines = []
+        for cells, value in zip(csv.reader(starts), _texts(values[:, 0], float), strict=True):
+            cells[self._place] = value or cells[self._place]
+            lines.append(_line(cells))
+        return "\n".join([*lines, ""]).encode(errors="replace")
+
+
+def writer_for(backtest: Backtest, reader: Reader, is_modelled: bool) -> CsvWriter:
+    is_hub = reader.table and reader.table.replaced
+    return HubWriter(backtest, reader) if is_hub else CsvWriter(backtest, reader, is_modelled)
 
 
 def _texts(values: NDArray[np.float64], kind: type) -> list[str]:

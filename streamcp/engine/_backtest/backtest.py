@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from itertools import groupby
 from math import isnan, nan
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..._kernels.jit import Floats
 from .._events import Event, Output, Refused
 from .._join import calendar
 from .._read.columns import Column
+from .._read.layout import several
 from .._read.table import Table
 from .._read.times import read_time
 from .._write.frames import kept_names
@@ -24,22 +26,14 @@ from .actuals import Actuals, keys_of
 from .batch import Batch, in_canonical_order
 from .intake import Intake
 from .merging import Run
+from .part import Part
+from .pivot import Pivot
 from .placing import Placing
 from .rows import Rows
 from .store import Store
 
 if TYPE_CHECKING:
     from .._core import Engine
-
-
-class Part(NamedTuple):
-    """The answers to one chunk."""
-
-    note: Any  # as it was given
-    values: Floats  # a column for each of `Backtest.columns`. True is 1, and a blank is NaN.
-    outputs: dict[int, list[Output]]  # by row, if they were asked for
-    refused: dict[int, Refused]  # by row
-    is_checkpoint: bool  # whether the engine now holds the chunks up to this one, and no others
 
 
 class Backtest:
@@ -69,24 +63,32 @@ class Backtest:
         in_memory: bool = True,
         as_given: bool = False,
     ) -> None:
-        self._router = router = engine._router
-        self._table, self._outputs, self._observer, self._as_given = table, outputs, observer, as_given
+        self._router = engine._router
+        self._outputs, self._observer, self._as_given = outputs, observer, as_given
         self._in_memory, self._store = in_memory, Store(in_memory)
-        self._intake = Intake(table, router.clock, lambda name, pool: router.series_named(name, pool).place)
-        self._placing = Placing(router, table is None or "horizon" in table.roles)
         self._chunks: list[tuple[Any, Any]] = []  # the handles of its rows, and of all else
         self._actuals, self._lone = Actuals(), list[Any]()
-        self._results = Results(router, table)
-        self._blank = np.full((self._intake.models, self._results.width), nan)
+        self._series_of_actuals: tuple[str, ...] = ()
+        self._names_among_actuals: dict[str, str] = {}  # of the series that they name otherwise
         self._unmet: str | None = None
         self._evicted: list[Output] = []
+        self._pivot = Pivot(table, in_memory) if table and table.replaced else None
+        self._replaced = table and table.replaced
+        self._begin(None if self._pivot else table)
+
+    def _begin(self, table: Table | None) -> None:
+        router, self._table = self._router, table
+        self._intake = Intake(table, router.clock, lambda name, pool: router.series_named(name, pool).place)
+        self._placing = Placing(router, table is None or "horizon" in table.roles)
+        self._results = Results(router, table)
+        self._blank = np.full((self._intake.models, self._results.width), nan)
         self._repeats = assumptions.Repeats(table)
         router.note_columns(table._forecasts if table else (), table._models if table else ())
 
     @property
     def columns(self) -> dict[str, type]:
-        """Those that a table gains, each a float, an int or a bool."""
-        return self._results.columns(bool(self._actuals))
+        """Those that a table gains, each a float, an int or a bool. A hub's has only `Table.replaced`."""
+        return {self._replaced: float} if self._replaced else self._results.columns(bool(self._actuals))
 
     def names_of(self, given: Sequence[str]) -> list[str]:
         """What a table's own columns are called beside those."""
@@ -100,6 +102,7 @@ class Backtest:
             raise ValueError(
                 f"the actuals need a time and a value; their columns are {', '.join(table.columns):.400}"
             )
+        self._series_of_actuals = several(table.roles.get("series", ()))
         intake = Intake(table, self._router.clock, self._actuals.code_of)
         rows, refused = intake.of_columns(columns, broken or {})
         self._actuals.add(*rows.matrix[:, [row.SERIES, calendar.TIME, calendar.ACTUAL]].T)
@@ -113,9 +116,12 @@ class Backtest:
         `broken` are rows that the caller has found to be bad. Returns all that cannot be read, which the
         chunk's part lists again.
         """
+        return (self._pivot.add if self._pivot else self._add)(chunk, note, broken or {})
+
+    def _add(self, chunk: Sequence[Any], note: Any, broken: Mapping[int, Refused]) -> dict[int, Refused]:
         count = max(map(len, chunk)) if self._table else len(chunk)
         rows, refused = (
-            self._intake.of_columns(chunk, broken or {}) if self._table else self._intake.of_events(chunk)
+            self._intake.of_columns(chunk, broken) if self._table else self._intake.of_events(chunk)
         )
         if self._actuals:
             self._fill_actuals(rows)
@@ -125,6 +131,23 @@ class Backtest:
 
     def run(self, progress: Callable[[int], None] = lambda rows: None) -> Iterator[Part]:
         """A part for each chunk, in their order. `progress` is told how many more rows are done."""
+        return self._run_pivoted(self._pivot, progress) if self._pivot else self._run(progress)
+
+    def _run_pivoted(self, pivot: Pivot, progress: Callable[[int], None]) -> Iterator[Part]:
+        with closing(pivot), closing(self):
+            part = None
+            if not pivot.is_empty:
+                if self._actuals:
+                    self._names_among_actuals = pivot.names_among_actuals(self._series_of_actuals)
+                table, columns = pivot.wide()
+                self._begin(table)
+                self._add(columns, None, {})
+                [part] = self._run(lambda rows: None)
+            for each in pivot.spread(part, list(self._results.columns(bool(self._actuals)))):
+                progress(len(each.values))
+                yield each
+
+    def _run(self, progress: Callable[[int], None]) -> Iterator[Part]:
         router, runs = self._router, list[Run]()
         try:
             earlier = self._actuals_of_pending()
@@ -163,6 +186,8 @@ class Backtest:
 
     def answer(self, events: Sequence[Event]) -> tuple[Floats, list[Output]]:
         """The values and outputs of one row that cannot wait, as on a pipe. Raises `Refused`."""
+        if self._pivot:
+            raise ValueError("a hub's rows cannot be answered one at a time")
         values, outputs = self._blank.copy(), list[Output]()
         for index, event in enumerate(events):
             try:
@@ -182,11 +207,8 @@ class Backtest:
     def notices(self) -> list[str]:
         """What was assumed, and what looks wrong. They are complete once the rows have been answered."""
         clock = assumptions.of_clock(self._router.settings, self._placing)
-        return [
-            each
-            for each in (clock, self._repeats.warning(), self._unmet, self._table and self._table._doubt)
-            if each
-        ]
+        doubt = self._pivot.notice(bool(self._actuals)) if self._pivot else self._table and self._table._doubt
+        return [each for each in (clock, self._repeats.warning(), self._unmet, doubt) if each]
 
     def _observe(self, rows: Rows) -> None:
         self._placing.observe(rows)
@@ -197,7 +219,8 @@ class Backtest:
             self._lone.append(keys_of(lone[:, row.SERIES], lone[:, calendar.TIME]))
 
     def _plain_name(self, place: int) -> str:
-        return self._router.name_and_model(self._router.roster.at(place).name)[0]
+        name = self._router.roster.at(place).name
+        return self._names_among_actuals.get(name, self._router.name_and_model(name)[0])
 
     def _fill_actuals(self, rows: Rows) -> None:
         self._actuals.settle(self._router.settings.corrections)
@@ -219,21 +242,10 @@ class Backtest:
         self._actuals.settle(self._router.settings.corrections)
         events = []
         for series in self._router.roster.by_name.values():
-            pending = (
-                {
-                    key: next(iter(each.values()))
-                    for key, each in series.waiting.pending.items()
-                    if type(key) is float
-                }
-                if series.waiting
-                else {}
-            )
-            if pending:
-                found = self._actuals.at(
-                    [self._plain_name(series.place)],
-                    np.zeros(len(pending), np.int64),
-                    np.array(list(pending)),
-                )
+            waiting = series.waiting.pending.items() if series.waiting else ()
+            if pending := {key: next(iter(each.values())) for key, each in waiting if type(key) is float}:
+                names, which = [self._plain_name(series.place)], np.zeros(len(pending), np.int64)
+                found = self._actuals.at(names, which, np.array(list(pending)))
                 times = (ticket.answer.time for ticket in pending.values())
                 events += [
                     Event(series.name, time, read_time(time)[1], actual=actual)

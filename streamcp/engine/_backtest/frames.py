@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from .._events import Refused, Rejected
 from .._notices import log
-from .._read.columns import Column, label_of
+from .._read.columns import BAD, Column, label_of, numbers_in
 from .._read.frames import Frame
 from .._read.names import USUAL
 from .._read.parser import Parser
@@ -39,17 +39,13 @@ def calibrated(
 ) -> Any:
     frame, parser = Frame(given), _parser(engine, reading)
     table = _table(frame, parser, engine, actuals is not None)
-    if (
-        not (engine.settings.model or engine._router.roster.by_name)
-        and frame.count
-        and (model := table.wanted_model())
-    ):
-        unused = (
-            f" If one of {', '.join(table.unused):.200} holds forecasts, name it with forecast=."
-            if table.unused
-            else ""
+    is_open = frame.count and not (engine.settings.model or engine.series)
+    if is_open and (model := table.wanted_model()):
+        hint = f" If one of {', '.join(table.unused):.200} holds forecasts, name it with forecast=."
+        log.warning(
+            f"The table has no forecasts, so the built-in model {model!r} makes them."
+            + hint * bool(table.unused)
         )
-        log.warning(f"The table has no forecasts, so the built-in model {model!r} makes them.{unused}")
         engine._router = Router(replace(engine.settings, model=model))
     elif engine.settings.horizon and not engine.settings.model:
         raise ValueError(
@@ -59,9 +55,8 @@ def calibrated(
     with closing(Backtest(engine, table)) as backtest:
         if actuals is not None:
             apart = Frame(actuals)
-            for start, chunk in _chunks(
-                apart, layout := _table(apart, table.parser_of_actuals(apart.names), None)
-            ):
+            layout = _table(apart, table.parser_of_actuals(apart.names), None)
+            for start, chunk in _chunks(apart, layout):
                 rejected += _rejected(apart, start, backtest.add_actuals(layout, chunk), "the actuals' ")
         for start, chunk in _chunks(frame, table):
             refused = backtest.add(chunk, start)
@@ -76,7 +71,10 @@ def calibrated(
         engine._router.say_once(notice)
     if unbounded := unbounded_warning(engine._router.total(), engine.settings):
         engine._router.say_once(unbounded)
-    return extended(given, backtest.columns, values)
+    if table.replaced:
+        before = numbers_in(frame.column(frame.names.index(table.replaced)), table._fields.numbers)
+        values = np.where(np.isnan(values[:, 0]) & (before != BAD), before, values[:, 0])[:, None]
+    return extended(given, backtest.columns, values, in_place=bool(table.replaced))
 
 
 def _parser(engine: Engine, reading: dict[str, Any]) -> Parser:
@@ -85,10 +83,8 @@ def _parser(engine: Engine, reading: dict[str, Any]) -> Parser:
         for name, value in reading.items()
         if value is not None
     }
-    notation, features = (
-        {name: reading.pop(name) for name in _NOTATION if name in reading},
-        reading.pop("features", ()),
-    )
+    notation = {name: reading.pop(name) for name in _NOTATION if name in reading}
+    features = reading.pop("features", ())
     for name, value in reading.items():
         is_column = isinstance(value, str) or (
             isinstance(value, list | tuple) and name in ("series", "forecast")

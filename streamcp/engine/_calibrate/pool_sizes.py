@@ -15,7 +15,7 @@ HORIZON_BINS = 68  # four to an octave, up to the furthest horizon
 # The sizes of one pool. ANCHOR is 1 more than the bin of the horizon to which the others are compared.
 ANCHOR, BY_SIZE = range(2)
 BY_HORIZON = BY_SIZE + 2 * SIZE_BINS
-# Means are of the errors that are not zero, so each bin of sizes also counts its errors, and those that MISSED.
+# Means are of the errors that are not zero, so each bin of sizes also counts how many MISSED.
 COUNTS = BY_HORIZON + 2 * HORIZON_BINS
 ERRORS, MISSED = range(2)
 SIZES = COUNTS + 2 * SIZE_BINS

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from .._events import Event, Refused
 from .choice import Ambiguous
 from .fields import text_of
+from .hub import hub_columns, roles_of_actuals
 from .json_events import features_of
 from .layout import Layout, several, spare_columns
 from .names import FORECASTS, Names, find
@@ -48,6 +49,8 @@ class Table:
         The name of the column that plays each role, or a tuple of names.
     unused
         The other columns.
+    replaced
+        For a forecast hub's table, the column of values. The answers go there, where they are not blank.
     """
 
     def __init__(
@@ -61,14 +64,14 @@ class Table:
         actuals_apart: bool = False,
     ) -> None:
         parser, self.columns = parser or Parser(), list(columns)
-        self._parser, self._fields, self._names, index = (
-            parser,
-            parser._fields,
-            parser._names,
-            self.columns.index,
-        )
-        own = parser.roles(self.columns)
-        if actuals_apart and not ("actual" in own and own.keys() & FORECASTS) and not find("y", self.columns):
+        self._parser, self._fields, self._names = parser, parser._fields, parser._names
+        own, index = parser.roles(self.columns), self.columns.index
+        self._hub = hub = hub_columns(self.columns, self._names)
+        if hub:
+            self._names = hub.names
+        elif (
+            actuals_apart and not ("actual" in own and own.keys() & FORECASTS) and not find("y", self.columns)
+        ):
             self._names = Names({**parser.fields, "actual": ""}, parser.features)
         if delimiter == ";":
             self._fields.numbers.usual = None
@@ -78,6 +81,7 @@ class Table:
             self.columns, sample, self._names, self._fields, known, wants_quantiles, actuals_apart
         )
         self.roles: dict[str, Any] = layout.roles
+        self.replaced: str | None = self.roles["forecast"] if hub else None
         self._forecasts, self._has_forecasts = layout.forecasts, bool(self.roles.keys() & FORECASTS)
         # Each model has series of its own, whose names end in the model's. Actuals alone go to them all.
         self._models = list(self._forecasts) if compared or len(self._forecasts) > 1 else []
@@ -103,6 +107,9 @@ class Table:
         names = (place for role in ("series", "pool", "id") for place in several(self._indices.get(role)))
         self._notated = self._used.difference(names)
         self._doubt = layout.doubt()
+        if hub:
+            self._used |= {index(name) for name in (hub.level, hub.kind) if name}
+            self.unused = []
 
     def parser_of_actuals(self, columns: Sequence[str]) -> Parser:
         """For a second table, which has these columns. Its series are named as this one's are."""
@@ -112,25 +119,17 @@ class Table:
             for role, names in chosen.items()
             if all(find(name, list(columns)) for name in several(names))
         }
-        if (
-            "series" in self.roles
-            and "series" not in chosen
-            and not self._parser.roles(columns).get("series")
-        ):
+        if self._hub:
+            chosen = roles_of_actuals(list(columns), several(self.roles.get("series", ())))
+        elif "series" in self.roles.keys() - chosen.keys() - self._parser.roles(columns).keys():
             raise ValueError(
                 f"the actuals have no column {' and '.join(several(self.roles['series']))} for the series"
             )
         named = self._parser.fields.get("actual")
         chosen |= {"actual": named} if named and find(str(named), list(columns)) else {}
-        off = dict.fromkeys(
-            ("forecast", "forecast_lower", "forecast_upper", "quantiles", "issued", "horizon", "id", "scale"),
-            "",
-        )
-        return Parser(
-            chosen | off | ({} if "series" in self.roles else {"series": ""}),
-            learns=True,
-            **self._parser._notation,
-        )
+        chosen |= dict.fromkeys((*FORECASTS, "forecast_upper", "issued", "horizon", "id", "scale"), "")
+        chosen |= {} if "series" in self.roles else {"series": ""}
+        return Parser(chosen, learns=True, **self._parser._notation)
 
     def wanted_model(self) -> str | None:
         """The built-in model for a table with no forecasts. Raises ValueError if it seems to have some."""

@@ -24,26 +24,25 @@ def kept_names(given: Iterable[Any], added: Iterable[str]) -> list[Any]:
     return kept
 
 
-def extended(table: Any, columns: dict[str, type], values: Floats) -> Any:
-    """A blank is NaN in a float column of pandas or of a dict. Elsewhere it is the kind's own null."""
+def extended(table: Any, columns: dict[str, type], values: Floats, in_place: bool) -> Any:
+    """A blank is NaN in a float column of pandas or of a dict. Elsewhere it is the kind's own null.
+
+    With `in_place`, a column takes the place of the one that has its name.
+    """
+    made_way = () if in_place else columns
     added = {name: (kind, values[:, place].copy()) for place, (name, kind) in enumerate(columns.items())}
     if isinstance(table, Mapping):
-        kept = dict(
-            zip(kept_names(table, added), (_copied(column) for column in table.values()), strict=True)
-        )
+        kept = dict(zip(kept_names(table, made_way), map(_copied, table.values()), strict=True))
         return kept | {name: _array(*each) for name, each in added.items()}
     if is_pandas(table):
-        result = (
-            table.set_axis(kept_names(table.columns, added), axis=1)
-            if added.keys() & set(table.columns)
-            else table
-        )
-        return result.assign(**{name: _pandas_array(*each) for name, each in added.items()})
+        if set(made_way) & set(table.columns):
+            table = table.set_axis(kept_names(table.columns, made_way), axis=1)
+        return table.assign(**{name: _pandas_array(*each) for name, each in added.items()})
     import narwhals
 
     frame = with_narwhals(table)
     types = {float: narwhals.Float64(), int: narwhals.Int64(), bool: narwhals.Boolean()}
-    frame = frame.rename(dict(zip(frame.columns, kept_names(frame.columns, added), strict=True)))
+    frame = frame.rename(dict(zip(frame.columns, kept_names(frame.columns, made_way), strict=True)))
     series = (
         narwhals.new_series(name, column, backend=frame.implementation) for name, (_, column) in added.items()
     )
