@@ -1,4 +1,4 @@
-"""One saved state of every kind, and a use of each. `python tests/states.py` writes this format's samples."""
+"""One saved state of every kind, and a use of each. `make samples` writes those of this format."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from streamcp_connectors.files.cursor import Cursor
 from streamcp_connectors.kafka.changelog import JOURNAL, SNAPSHOT, Entry
 from streamcp_connectors.kafka.shard import Shard
 
-SAMPLES = Path(__file__).parent / "saved"
+SAMPLES = Path(__file__).parents[1] / "saved"
 PARSER = Parser()
 
 
