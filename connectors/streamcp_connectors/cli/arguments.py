@@ -167,7 +167,8 @@ def _monitor(command: argparse.ArgumentParser) -> None:
     _broker(command)
     add("--topic", required=True, help="the workers' --output")
     add("--dead-letter", metavar="TOPIC", help="default: TOPIC-dead-letter")
-    add("--group", metavar="NAME", help="the workers' group, to show their lag")
+    add("--group", metavar="NAME", help="the workers' group, to show their lag and read their alerts")
+    add("--state-topic", metavar="TOPIC", help="default: GROUP-streamcp-state")
     add("--backlog", type=count, default=100_000, metavar="N", help="past records of each partition (100000)")
     _serving(command, "--port", MONITOR_PORT, f"default: {MONITOR_PORT}")
 

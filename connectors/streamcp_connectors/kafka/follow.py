@@ -3,54 +3,58 @@
 from __future__ import annotations
 
 import time
-from contextlib import suppress
-from math import inf, nan
-from typing import Any, get_args
+from typing import Any
 
-import msgspec
 from kafka import TopicPartition, errors
 
-from streamcp.engine._events import Answer, Outcome, Output, Rejected
-from streamcp.engine._read.json_events import decode_object
+from streamcp.engine import Alert
 
 from ..errors import Failure
 from ..monitor.board import Board
 from . import topics
 from .clients import Clients, close, is_hopeless
+from .older_alerts import OlderAlerts
+from .outputs import outputs_in
+from .state.group import Group
 
 _CALL_MS = 3000
 _SURVEY_EVERY = 2.0  # seconds
-_LARGEST_EVENT = 20_000  # bytes
-_TYPES = {each.__struct_config__.tag for each in get_args(Output)}
-_NULLS = {"lower": -inf, "upper": inf, "p_value": nan}
 
 
 class Follower:
     def __init__(
-        self, clients: Clients, board: Board, topic: str, dead_letter: str, group: str | None
+        self, clients: Clients, board: Board, topic: str, dead_letter: str, group: Group | None
     ) -> None:
         self._clients, self._board, self._group = clients, board, group
-        self._admin, self._consumer, self._surveyed_at = clients.admin(), clients.consumer(), 0.0
-        counts = topics.partition_counts(self._admin, [topic, dead_letter])
-        if topic not in counts:
+        self._topic, self._dead_letter = topic, dead_letter
+        self._admin, self._offsets, self._surveyed_at = clients.admin(), clients.reader(), 0.0
+        self._consumer = clients.consumer(auto_offset_reset="earliest")
+        self._older: OlderAlerts | None = None
+        self._backlog_ends: dict[Any, int] = {}  # of the partitions whose backlog is still being read
+        self._partitions = self._all_partitions()
+        if not any(each.topic == topic for each in self._partitions):
             self.close()
             raise Failure(f"the topic {topic} does not exist; name the --output of `streamcp kafka`")
-        self._partitions = [TopicPartition(name, n) for name, count in counts.items() for n in range(count)]
 
     def rewind(self, backlog: int) -> None:
-        consumer = self._consumer
-        consumer.assign(self._partitions)
-        starts, ends = consumer.beginning_offsets(self._partitions), consumer.end_offsets(self._partitions)
-        for each in self._partitions:
-            consumer.seek(each, max(starts[each], ends[each] - backlog))
+        starts = self._offsets.beginning_offsets(self._partitions)
+        self._backlog_ends = self._offsets.end_offsets(self._partitions)
+        starts = {each: max(starts[each], end - backlog) for each, end in self._backlog_ends.items()}
+        self._read_from(starts)
+        unread = {each: start for each, start in starts.items() if each.topic == self._topic}
+        self._older = OlderAlerts(self._clients, self._board, self._group, unread)
 
     def step(self) -> None:
         """It waits out an outage for as long as it takes, and the page says so."""
         try:
-            for records in self._consumer.poll(timeout_ms=200).values():
+            searching = self._older and not self._backlog_ends
+            for records in self._consumer.poll(timeout_ms=5 if searching else 200).values():
                 for record in records:
-                    self._board.take(outputs_in(record), at=record.timestamp / 1000)
+                    self._take(record)
+            if self._older:
+                self._search(self._older)
             if time.monotonic() - self._surveyed_at > _SURVEY_EVERY:
+                self._follow_new_partitions()
                 self._survey()
         except (errors.KafkaError, OSError) as error:
             if is_hopeless(error):
@@ -58,33 +62,56 @@ class Follower:
             self._board.trouble = self._clients.explain(error)
             time.sleep(0.2)
 
+    def close(self) -> None:
+        if self._older:
+            self._older.close()
+        close(self._consumer, self._offsets, self._admin)
+
+    def _take(self, record: Any) -> None:
+        self._board.take(outputs := outputs_in(record), at=record.timestamp / 1000)
+        if self._older and outputs and type(outputs[0]) is Alert:
+            self._older.note(outputs[0])
+
+    def _search(self, older: OlderAlerts) -> None:
+        """Only after the backlog, which has the later word."""
+        self._backlog_ends = {
+            each: end for each, end in self._backlog_ends.items() if self._position(each) < end
+        }
+        if older.done:
+            older.close()
+            self._older = None
+        elif not self._backlog_ends:
+            older.step()
+
+    def _all_partitions(self) -> list[Any]:
+        counts = topics.partition_counts(self._admin, [self._topic, self._dead_letter])
+        return [TopicPartition(name, number) for name, count in counts.items() for number in range(count)]
+
+    def _follow_new_partitions(self) -> None:
+        """From their first records. The topic of dead letters may be new as a whole."""
+        if new := [each for each in self._all_partitions() if each not in self._partitions]:
+            starts = self._offsets.beginning_offsets(new, _CALL_MS)
+            self._read_from({each: self._position(each) for each in self._partitions} | starts)
+
+    def _read_from(self, offsets: dict[Any, int]) -> None:
+        self._partitions = list(offsets)
+        self._consumer.assign(self._partitions)
+        for each, offset in offsets.items():
+            self._consumer.seek(each, offset)
+
+    def _position(self, partition: Any) -> int:
+        if (position := self._consumer.position(partition, _CALL_MS)) is None:
+            raise errors.KafkaTimeoutError(f"no position in {partition.topic}")
+        return int(position)
+
     def _survey(self) -> None:
         """The lag is the monitor's own, and that of the workers if their group was named."""
-        ends = self._consumer.end_offsets(self._partitions, _CALL_MS)
-        read = {each: self._consumer.position(each, 0) or 0 for each in self._partitions}
+        read = {each: self._position(each) for each in self._partitions}
         if self._group:
-            stored = self._admin.list_group_offsets(self._group)[self._group]
-            ends |= self._consumer.end_offsets(list(stored), _CALL_MS) if stored else {}
+            stored = self._admin.list_group_offsets(self._group.name)[self._group.name]
             read = {each: entry.offset for each, entry in stored.items()} | read
+        ends = self._offsets.end_offsets(list(read), _CALL_MS)
         self._board.lag = {
             (each.topic, each.partition): max(end - read[each], 0) for each, end in ends.items()
         }
         self._board.trouble, self._surveyed_at = None, time.monotonic()
-
-    def close(self) -> None:
-        close(self._consumer, self._admin)
-
-
-def outputs_in(record: Any) -> list[Output]:
-    """A type from a later release is passed over. Anything else that is not ours counts as rejected."""
-    with suppress(ValueError, OverflowError):
-        fields = decode_object(record.value or b"")
-        if type(kind := fields.get("type")) is str and kind not in _TYPES:
-            return []
-        fields.pop("bands", None)
-        fields |= {name: value for name, value in _NULLS.items() if fields.get(name, 0) is None}
-        output: Output = msgspec.convert(fields, Output)
-        fits = len(msgspec.msgpack.encode(output)) < _LARGEST_EVENT
-        if fits and (not isinstance(output, Answer | Outcome) or 0 < output.level < 1):
-            return [output]
-    return [Rejected.of(topics.place_of(record), "it is not an event that streamcp writes", record.value)]
