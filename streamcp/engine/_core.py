@@ -145,10 +145,10 @@ class Engine:
     def alerts(self) -> list[Alert]:
         """Those that are up."""
         with self._lock:
-            return [alert for each in self._router.named(None) for alert in self._router.stages.raised(each)]
+            return [alert for each in self._router.named(None) for alert in self._router.raised(each)]
 
     def forget(self, series: str) -> list[Output]:
-        """Drop a series. What it had pending is closed as expired. Raises KeyError if there is none."""
+        """Drop a series: what it had pending expires, and its alerts clear. Raises KeyError if unknown."""
         with self._lock:
             self._router.forget(self._router.roster.by_name[series], out := list[Output]())
             return out

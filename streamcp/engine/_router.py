@@ -118,6 +118,12 @@ class Router:
             for horizon, track in each.tracks.items()
         }
 
+    def raised(self, series: Series) -> list[Alert]:
+        alerts = self.stages.raised(series)
+        if series.rolling:
+            alerts += series.rolling.raised(series.name, self.clock.latest(series.place))
+        return alerts
+
     def total(self) -> Tally:
         return Tally.total([self.evicted, Tally._of(self.stages.tallies.sum(0).tolist())])
 
@@ -189,13 +195,15 @@ class Router:
             out.append(Alert(series.name, None, None, "evicted", "raised", message))
 
     def forget(self, series: Series, out: list[Output]) -> None:
-        """What it had pending expires, and its figures stay in the totals."""
+        """What it had pending expires, its alerts clear, and its figures stay in the totals."""
         waiting = self.waiting_of(series)
         out += self.roster.owing.pop(series.place, ())
         self.waiting -= waiting.count
         self._expire(series, waiting, 0, out)
         for ticket in series.rolling.tickets() if series.rolling else ():
             self.stages.close(series, ticket, "expired", out)
+        for each in self.raised(series):
+            out.append(replace(each, state="cleared", message="the series was dropped", check=None))
         self.evicted_actuals += waiting.expired_actuals
         self.evicted = Tally.total([self.evicted, *map(self.stages.tally, series.tracks.values())])
         self.stages.drop(series)

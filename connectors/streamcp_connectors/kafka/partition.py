@@ -178,7 +178,7 @@ class PartitionThread(threading.Thread):
         if is_new and at_end:  # or else the next owner would find a later end, and skip what came between
             self._commit([], whole=True)
         if plan.board:
-            plan.board.adopt(engine, self.partition)
+            plan.board.adopt(engine, self.partition, shard.alerts())
         self.offsets = positions
         series, seconds = len(engine.series), time.monotonic() - began
         log.info(f"Partition {self.partition} is ready: {series:,} series restored in {seconds:.1f} s.")

@@ -113,13 +113,16 @@ class Shard:
     def forget(self, names: Iterable[str], why: str) -> list[Output]:
         """Drop some of its series. What they had pending is closed, and their alerts are cleared."""
         doomed = dict.fromkeys(names)
-        raised = [each for each in self.alerts() if each.series in doomed]
+        raised = [each for each in unmatched.raised(self.notes.streaks) if each.series in doomed]
         outputs: list[Output] = []
         for name in doomed:
             assert self.engine
             outputs += (*self.notes.drop(name), *self.engine.forget(name))
         self._allowance = 0
-        return [*outputs, *(Alert(it.series, it.time, it.horizon, it.kind, "cleared", why) for it in raised)]
+        return [
+            replace(each, state="cleared", message=why) if type(each) is Alert else each
+            for each in (*outputs, *raised)
+        ]
 
     def next_entry(self, whole: bool = False) -> Entry:
         """What brings the stored state up to date."""

@@ -11,6 +11,7 @@ from .keys import partition_of
 # Lone actuals in a row. A series that has met before may just be forecast more rarely than it is measured.
 _NEVER_MET, _HAS_MET = 10, 500
 _RAISED = -1
+_CHECK = "Check that forecasts and actuals have the same series, key, and times or ids."
 
 
 def watch(streaks: dict[str, int], engine: Engine, event: Event, outputs: list[Output]) -> Alert | None:
@@ -25,13 +26,14 @@ def watch(streaks: dict[str, int], engine: Engine, event: Event, outputs: list[O
             _HAS_MET if any(each.settled for each in engine.tallies(name).values()) else _NEVER_MET
         ):
             streaks[name] = _RAISED
-            return Alert(name, event.time, None, "unmatched", "raised", f"{streak} actuals met no forecast")
+            message = f"{streak} actuals met no forecast"
+            return Alert(name, event.time, None, "unmatched", "raised", message, steps=streak, check=_CHECK)
     return None
 
 
 def raised(streaks: dict[str, int]) -> list[Alert]:
     return [
-        Alert(name, None, None, "unmatched", "raised", "its actuals meet no forecast")
+        Alert(name, None, None, "unmatched", "raised", "its actuals meet no forecast", check=_CHECK)
         for name, streak in streaks.items()
         if streak == _RAISED
     ]

@@ -73,8 +73,11 @@ class Board:
                     nsmallest(len(self.series) // 50 + 1, self.series.values(), lambda s: s.heard or 0)
                 )
 
-    def adopt(self, engine: Engine, partition: int | None = None) -> None:
-        """Go on from an engine's saved state. It has counts, open intervals and alerts, but no history."""
+    def adopt(self, engine: Engine, partition: int | None = None, alerts: list[Alert] | None = None) -> None:
+        """Go on from an engine's saved state. It has counts, open intervals and alerts, but no history.
+
+        `alerts` stand for the engine's, where its owner raises some of its own.
+        """
         with self.lock:
             if partition is None:
                 self.dropped = engine.dropped
@@ -88,7 +91,7 @@ class Board:
                 track = self.series[answer.series].tracks[answer.horizon]
                 track.latest = answer
                 self._open(track, answer)
-            for alert in engine.alerts():
+            for alert in engine.alerts() if alerts is None else alerts:
                 self.recall(alert, partition)
 
     def recall(self, alert: Alert, partition: int | None = None, at: float | None = None) -> None:

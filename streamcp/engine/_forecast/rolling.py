@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from .._events import Alert, Event, Output
+from .._events import Alert, Event, Label, Output
 from .._join.waiting import Ticket
 from .model import Model
 
@@ -50,14 +50,24 @@ class RollingForecast:
     def tickets(self) -> Iterator[Ticket]:
         return (ticket for tickets in self.ahead for ticket in tickets)
 
+    def raised(self, series: str, now: Label) -> list[Alert]:
+        """The alert, if it is up. What the model said as it failed is not kept."""
+        message = f"the model has failed within its last {_QUIET - self.clears_in + 1} events"
+        return [_failing(series, now, message)] if self.clears_in else []
+
     def report_failure(self, event: Event, out: list[Output]) -> None:
         memory = self.model.memory
         if memory.failure:
             if not self.clears_in:
                 message = f"the model failed: {memory.failure}"
-                out.append(Alert(event.series, event.time, None, "model", "raised", message))
+                out.append(_failing(event.series, event.time, message, since=event.time))
             memory.failure, self.clears_in = None, _QUIET
         elif self.clears_in:
             self.clears_in -= 1
             if not self.clears_in:
                 out.append(Alert(event.series, event.time, None, "model", "cleared", "the model works again"))
+
+
+def _failing(series: str, time: Label, message: str, since: Label = None) -> Alert:
+    check = "Check the model's code, and the features that it is given."
+    return Alert(series, time, None, "model", "raised", message, since=since, check=check)

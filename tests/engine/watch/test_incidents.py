@@ -9,6 +9,7 @@ import pytest
 from faults import FAULTS, MONDAY, alerts_of, broken, hour, parse, wave
 from streamcp import StateError
 from streamcp.engine import Alert, Engine, Watcher
+from streamcp.engine._forecast.forecaster import DefaultForecaster
 from streamcp.engine._watch.kernels.layout import SERIES_STATE
 from streamcp.engine._watch.watch import Watch
 
@@ -206,6 +207,33 @@ def test_alerts_go_on_from_saved_state_as_if_never_stopped(events):
             (each.series, each.kind, each.horizon) for each in engine.alerts()
         }
     assert found == whole and set(KINDS) <= {each.cause for each in whole}
+
+
+def test_a_series_that_is_forgotten_or_evicted_leaves_no_alert_up(events):
+    engine = Engine(max_series=len(FAULTS))
+    found = alerts_of(engine, [each for each in events if each["time"] < hour(700)])
+    assert {each.series for each in engine.alerts()} == set(FAULTS) - {"healthy"}
+    found += alerts_of(engine, [{"series": "one too many", "time": hour(700), "forecast": 1}])
+    assert [(each.series, each.kind) for each in found[-2:]] == [
+        ("series-stopped", "silent"),
+        ("series-stopped", "evicted"),
+    ]
+    found += [each for name in list(engine.series) for each in engine.forget(name) if type(each) is Alert]
+    states = {(each.series, each.kind, each.horizon): each.state for each in found if each.kind != "evicted"}
+    assert set(states.values()) == {"cleared"}
+
+
+def test_a_failing_model_is_among_the_alerts_that_are_up(monkeypatch):
+    engine = Engine(model="auto")
+    values = [{"time": time, "actual": actual} for time, actual in enumerate(wave(200)[1])]
+    alerts_of(engine, values[:50])
+    with monkeypatch.context() as patch:
+        patch.setattr(DefaultForecaster, "forecast", lambda *_, **__: 1 / 0)
+        (alert,) = alerts_of(engine, values[50:51])
+    assert (alert.kind, alert.since) == ("model", 50) and "division" in alert.message and alert.check
+    assert [each.kind for each in Engine.from_bytes(engine.to_bytes()).alerts()] == ["model"]
+    alerts_of(engine, values[51:])
+    assert "model" not in {each.kind for each in engine.alerts()}
 
 
 def test_a_table_raises_what_its_rows_do():
