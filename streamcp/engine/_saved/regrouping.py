@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,8 +13,11 @@ from .._calibrate.quantile_kernels import LESSONS
 from .._calibrate.quantiles import SavedQuantilePool
 from .._calibrate.tracks import as_interval
 from .._settings import Settings
+from .._stages import Stages
 from .._watch.tally import Tally
 from . import shapes
+
+_normal = NormalDist().inv_cdf
 
 
 def split(whole: shapes.Engine, count: int, part_of: Callable[[str], int]) -> list[shapes.Engine]:
@@ -83,4 +87,17 @@ def relevelled(saved: shapes.Engine, settings: Settings) -> shapes.Engine:
                 lesson.receipt = moved(lesson.receipt)
         for ticket in series.tickets():
             ticket.receipt = moved(ticket.receipt)
+    ends = [end for end in Stages(settings).quantiles._ends if end]
+    tracks = (track.offsets for series in saved.series.values() for track in series.tracks.values())
+    groups = (group for pool in saved.quantile_pools.values() for group in pool.groups.values())
+    for each in filter(None, (*tracks, *groups)):
+        each.offsets = _guessed(each.offsets, ends) | each.offsets
     return replace(saved, settings=settings)
+
+
+def _guessed(offsets: dict[str, tuple[float, float]], levels: list[str]) -> dict[str, tuple[float, float]]:
+    """On a line along normal quantiles, as for a normal forecast with a wrong centre or spread."""
+    if len(offsets) < 2:
+        return {}
+    slopes, intercepts = np.polyfit([_normal(float(level)) for level in offsets], list(offsets.values()), 1)
+    return {level: tuple((intercepts + slopes * _normal(float(level))).tolist()) for level in levels}
