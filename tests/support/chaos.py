@@ -40,6 +40,16 @@ _CHECKED_EVERY = 4  # faults; the others may overlap
 _PATIENCE = 180  # seconds
 
 
+def forecast_of(number, step):
+    return {"time": step} | ({"forecast": 10} if number % 6 else {"quantiles": {0.1: 9, 0.5: 10, 0.9: 11}})
+
+
+def actual_of(number, step, noise):
+    """Some series stick now and then, so that alerts are raised and cleared among the faults."""
+    is_stuck = number % 8 == 1 and (step + 10 * number) % 300 > 200
+    return {"time": step - LATENESS, "actual": 11 if is_stuck else noise.gauss(10, 1 + step // 200 % 3)}
+
+
 def keep_feeding(address, name, seed, done):
     """Forecasts and late actuals, on two topics. Each batch has arrived before the next is sent."""
     noise, step, started, failures = random.Random(seed), 0, int(time.time() * 1000), []
@@ -51,8 +61,9 @@ def keep_feeding(address, name, seed, done):
     while not done.wait(0.1):
         for turn, topic in enumerate((f"{name}-forecasts", f"{name}-actuals")):
             for number in range(SERIES if step >= turn * LATENESS else 0):
-                actual = {"time": step - LATENESS, "actual": noise.gauss(10, 1 + step // 200 % 3)}
-                event = (actual if turn else {"time": step, "forecast": 10}) | {"series": f"s{number}"}
+                event = (actual_of(number, step, noise) if turn else forecast_of(number, step)) | {
+                    "series": f"s{number}"
+                }
                 sender.produce(
                     topic,
                     json.dumps(event | padding),
@@ -245,7 +256,8 @@ def main(count=300, seed=0):
     wrong = [each for each in range(PARTITIONS) if expected[each] != seen[each]]
     print(f"{count} faults: {dict(Counter(faults))}")
     print(f"State entries, followed live: {dict(state)}")
-    print(f"{sum(map(len, seen.values())):,} events; {len(wrong)} of {PARTITIONS} partitions differ.")
+    print(f"Output: {dict(Counter(each['type'] for events in seen.values() for each in events))}")
+    print(f"{len(wrong)} of {PARTITIONS} partitions differ from an undisturbed run.")
     for each in wrong:
         pairs = zip([*expected[each], None], [*seen[each], None], strict=False)
         print(f"Partition {each}, expected and seen:", *next(p for p in pairs if p[0] != p[1]), sep="\n  ")

@@ -6,6 +6,7 @@ import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from datetime import datetime, timedelta
 from itertools import count
 
 import numpy as np
@@ -16,6 +17,16 @@ from processes import wait_for
 from streamcp_connectors.kafka import serve
 
 _numbers = count()
+_START = datetime(2026, 10, 20)  # Paris has an hour twice on the 25th
+RICH_SETTINGS = {
+    "pool": "region",
+    "floor": "least",
+    "quantiles": (0.25, 0.75),
+    "corrections": True,
+    "timezone": "Europe/Paris",
+}
+RICH_FLAGS = ["--pool", "region", "--floor", "least", "--quantiles", "0.25,0.75", "--corrections"]
+RICH_FLAGS += ["--timezone", "Europe/Paris"]
 
 
 def create(address, partitions, *names, **configs):
@@ -109,6 +120,31 @@ def rows(steps, series=3):
         for step, errors in enumerate(noise)
         for n, error in enumerate(errors)
     ]
+
+
+def rich_events(steps, lone_actuals=True):
+    """Hourly, for `RICH_SETTINGS`. At step 150 one series sticks, one falls silent and one starts."""
+    noise = np.random.default_rng(0)
+    for step in range(steps):
+        for number in range(9):
+            if (number == 0 and step >= 150) or (number == 8 and step < 150):
+                continue
+            time, before, earlier = (
+                f"{_START + timedelta(hours=step - n):%Y-%m-%dT%H:%M}" for n in (0, 2, 5)
+            )
+            actual = 12.0 if number == 1 and step >= 150 else round(noise.normal(10, 2), 3)
+            event = {"series": f"s{number}", "time": time, "region": "ns"[number % 2], "least": 7}
+            if number == 2:
+                yield event | {"issued": before, "forecast": 10, "actual": actual}
+            elif number == 3 and lone_actuals:
+                yield event | {"actual": actual}
+            else:
+                yield event | (
+                    {"quantiles": {"0.1": 9, "0.5": 10, "0.9": 11}} if number == 4 else {"forecast": 10}
+                )
+                yield event | {"time": before, "actual": actual}
+                if number == 5 and step % 3 == 0:
+                    yield event | {"time": earlier, "actual": actual + 1}
 
 
 class Job:

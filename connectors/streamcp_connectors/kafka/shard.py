@@ -167,6 +167,7 @@ class Shard:
         if outputs and type(outputs[-1]) is Alert:
             for name in [each.series for each in outputs if type(each) is Alert and each.kind == "evicted"]:
                 outputs[:0] = self.notes.drop(name)
+                self._journal.keys.pop(name, None)
                 if self._held:
                     self._held.drop(name)
         suspect = engine.unmatched(event.series) or event.series in streaks

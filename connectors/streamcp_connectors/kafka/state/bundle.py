@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from copy import copy
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,6 +14,7 @@ from streamcp.engine import Engine, seal, unseal
 
 from ...errors import Failure
 from ...files import atomic
+from ...files.cursor import Cursor
 from ..keys import JAVA
 from ..notes import Notes
 from ..origin import open_engine
@@ -40,14 +41,14 @@ class Source(msgspec.Struct):
 
 class _File(msgspec.Struct, omit_defaults=True):
     engine: bytes
-    cursor: Any = None  # of a run that did not finish
+    cursor: Cursor | None = None
     kafka: Source | None = None
 
 
 class Bundle(NamedTuple):
     engine: Engine
     source: Source | None = None
-    is_unfinished: bool = False
+    cursor: Cursor | None = None
     is_bare: bool = False  # as `Engine.to_bytes` writes it
 
     @classmethod
@@ -62,7 +63,11 @@ class Bundle(NamedTuple):
             raise Failure(f"cannot read {path}: {error.strerror}") from None
         except StateError as error:
             raise Failure(f"{path}: {error}") from None
-        return cls(engine, saved.kafka, saved.cursor is not None, saved.engine is blob)
+        return cls(engine, saved.kafka, saved.cursor, saved.engine is blob)
+
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(self.cursor and not self.cursor.finished)
 
     def as_shard(self) -> Shard:
         """A copy."""
@@ -75,4 +80,4 @@ class Bundle(NamedTuple):
         if self.is_unfinished:
             raise Failure(f"{path} is of a run that did not finish. Run it to its end first")
         blob = self.engine.to_bytes()
-        atomic.replace(path, blob if self.is_bare else seal(_KIND, _File(blob, kafka=self.source)))
+        atomic.replace(path, blob if self.is_bare else seal(_KIND, _File(blob, self.cursor, self.source)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
@@ -52,10 +53,18 @@ class Group:
         return range(found[self.state_topic].partitions if found else 0)
 
     def workers(self) -> int:
-        described = self.admin.describe_groups([self.name])[self.name]
-        if described["error"] and "GroupIdNotFound" not in described["error"]:
-            raise errors.KafkaError(described["error"])
-        return len(described["members"])
+        """It waits for a coordinator, which a new cluster makes only when it is first asked for one."""
+        deadline = time.monotonic() + offsets.CALL_MS / 1000
+        while True:
+            try:
+                described = self.admin.describe_groups([self.name])[self.name]
+                if described["error"] and "GroupIdNotFound" not in described["error"]:
+                    raise errors.KafkaError(described["error"])
+                return len(described["members"])
+            except errors.KafkaError as error:
+                if "Coordinator" not in str(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
 
     def require_stopped(self, otherwise: str = "") -> None:
         if count := self.workers():

@@ -35,7 +35,8 @@ def export(group: Group, live: bool = False) -> Bundle:
         for topic, offset in shard.offsets.items():
             position = source.inputs.setdefault(topic, Position(shard.origin.topic_ids.get(topic), {}))
             position.offsets[number] = offset
-    source.partitioner = partitioner_behind(homes, len(shards), source.notes.keys)
+    count = shards[min(engines)].origin.partitions or len(shards)
+    source.partitioner = partitioner_behind(homes, count, source.notes.keys)
     try:
         return Bundle(Engine.merge(list(engines.values())), source)
     except ValueError as error:
@@ -90,6 +91,7 @@ class Import:
         parts = self.bundle.engine.split(count, placement.partition_of)
         chosen, output = sorted(set(self.partitions or range(count))), self.output or group.output()
         origin = Origin({name: each.id for name, each in inputs.items()}, count, output)
+        topics.ensure_state(group.admin, group.state_topic, count)
         with group.owning(chosen, output):
             shards, outputs, starts = {}, list[Output](), {}
             for number in chosen:
@@ -104,7 +106,6 @@ class Import:
                     starts[TopicPartition(topic, number)] = max(shard.offsets.get(topic, 0), extent.start)
             if not self.force:
                 placement.require_true_of(group, starts, self.bundle.engine.series)
-            topics.ensure_state(group.admin, group.state_topic, count)
             topics.grow(group.admin, group.state_topic, count)
             group.replace(shards, self._not_living_on(outputs, shards), output)
         return shards
