@@ -170,6 +170,17 @@ def test_coverage_by_horizon_borrowing_and_a_range_of_time():
     assert views.detail(track)["outcomes"]["time"] == list(range(3000, 5000))
 
 
+@pytest.mark.parametrize("settings", [{}, {"floor": 0}, {"score": "lower"}, {"score": "upper", "floor": 0}])
+def test_unbounded_intervals_are_a_problem_and_no_success_but_one_open_side_is_fine(settings):
+    engine, views, unbounded = Engine(**settings), Views(Board()), []
+    for event in broken(["healthy"], 100, []):
+        views.board.take(engine.process(parse(event)))
+        unbounded.append(views.ranking(fresh=True).whole["unbounded"]["series"])
+    tally, total = engine.tallies()["healthy", 1], views.overview()["total"]
+    assert unbounded == [1] * 2 * tally.vacuous + [0] * (200 - 2 * tally.vacuous) and tally.vacuous > 5
+    assert total["bounded_coverage"] == (tally.covered - tally.vacuous) / (100 - tally.vacuous)
+
+
 def beating(moments, event_time=lambda now: 0):
     pulse = Pulse()
     for now in moments:

@@ -133,12 +133,13 @@ class Board:
     def _settle(self, track: TrackLog, outcome: Outcome) -> None:
         if track.open:
             self.pending -= track.close(outcome)
+        is_vacuous = track.is_vacuous(outcome)
         if (first := outcome.replaces) is None or not track.correct(outcome, first):
-            track.settle(outcome, self._keep)
+            track.settle(outcome, self._keep, is_vacuous)
         else:
-            self.timeline.add(outcome.time, outcome.lower <= first <= outcome.upper, -1)
+            self.timeline.add(outcome.time, outcome.lower <= first <= outcome.upper, 0 if is_vacuous else -1)
             self.levels.add(track.quantile_sums, outcome, first, -1)
-        self.timeline.add(outcome.time, outcome.covered)
+        self.timeline.add(outcome.time, outcome.covered, 0 if is_vacuous else 1)
         if outcome.quantiles:
             self.levels.add(track.quantile_sums, outcome, outcome.actual, 1)
 

@@ -34,9 +34,10 @@ class TrackLog:
         self.latest: Answer | Outcome | None = None
         self.recent = self.misses = 0  # a count, and a bit for each
 
-    def settle(self, outcome: Outcome, keep: int) -> None:
+    def settle(self, outcome: Outcome, keep: int, is_vacuous: bool) -> None:
         forecast, lower, upper, actual = outcome.forecast, outcome.lower, outcome.upper, outcome.actual
         self.tally.add(lower, upper, actual, outcome.level)
+        self.tally.vacuous += is_vacuous
         if self.missing and self.missing.pop(key_of(outcome.time, outcome.id), self) is not self:
             self.tally.missing -= 1
         self.latest = self.latest or outcome
@@ -80,8 +81,17 @@ class TrackLog:
 
     @property
     def is_unbounded(self) -> bool:
-        """On both sides, since one open side may be what was asked for."""
-        return self.latest is not None and self.latest.lower == -inf and self.latest.upper == inf
+        return self.latest is not None and self.is_vacuous(self.latest)
+
+    def is_vacuous(self, interval: Answer | Outcome) -> bool:
+        """Whether it says nothing. One open side may be what was asked for, and events do not tell.
+
+        It was not if the track has had both bounds, or if the other is a floor of zero and none has missed.
+        """
+        lower, upper, tally = interval.lower, interval.upper, self.tally
+        if upper - lower < inf:
+            return False
+        return lower == -upper or tally.settled > tally.unbounded or (not self.misses and 0 in (lower, upper))
 
     @property
     def raised(self) -> list[Noted]:

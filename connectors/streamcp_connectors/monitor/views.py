@@ -190,8 +190,9 @@ def _spread(tracks: list[TrackLog]) -> list[int]:
     """How many series have their coverage, over all their horizons, in each bin from 0 to 1."""
     settled, covered = Counter[str](), Counter[str]()
     for track in tracks:
-        settled[track.series.name] += track.tally.settled
-        covered[track.series.name] += track.tally.covered
+        hits, count = _informative(track.tally)
+        settled[track.series.name] += count
+        covered[track.series.name] += hits
     bins = Counter(
         min(_SPREAD_BINS * covered[name] // n, _SPREAD_BINS - 1) for name, n in settled.items() if n
     )
@@ -205,12 +206,20 @@ def _problem_of(track: TrackLog, status: str) -> str | None:
     return _UNBOUNDED if track.is_unbounded else _LOW if status == "low" else None
 
 
+def _informative(tally: Tally) -> tuple[int, int]:
+    """The covered and the settled, without the intervals that said nothing and so could not miss."""
+    return max(tally.covered - tally.vacuous, 0), tally.settled - tally.vacuous
+
+
 def _figures(tally: Tally) -> dict[str, Any]:
+    hits, count = _informative(tally)
     return {
         "answered": tally.answered,
         "settled": tally.settled,
         "covered": tally.covered,
         "unbounded": tally.unbounded,
+        "vacuous": tally.vacuous,
+        "bounded_coverage": hits / count if count else None,
         "missing": tally.missing,
         "expired": tally.expired,
         "borrowed": tally.borrowed,

@@ -33,7 +33,7 @@ function showDetail(data, series) {
   fill(
     $("figures"),
     tile("Recent coverage", percent(row.recent_coverage), row.level && `last ${row.recent}, target ${target(row.level)}`),
-    tile("Coverage", percent(row.coverage), `${count(row.covered)} of ${count(row.settled)}`),
+    coverageTile(row, `of ${count(row.settled - row.vacuous)}`),
     tile("Width", latestWidth(row), row.latest_borrowed ? "borrowed from others" : againstUsual(row.latest_width, row.usual_width) || (row.width !== null && `mean ${size(row.width)}`)),
     tile("Error", size(row.error), againstUsual(row.error, row.usual_error) || "recent mean size"),
     tile("Bias", signed(row.bias), "actual less forecast"),
@@ -41,7 +41,7 @@ function showDetail(data, series) {
     tile("Interval score", size(row.interval_score), "lower is better"),
     tile("Pending", count(row.pending), "await their actuals"),
     missingTile(row),
-    tile("Rejected", count(row.rejected), "bad inputs"),
+    row.rejected > 0 && tile("Rejected", count(row.rejected), "bad inputs"),
   );
   fill($("alerts"), data.alerts.map(alertItem).reverse());
   if (!drawable) return;

@@ -57,7 +57,7 @@ function showOverview(data, offset) {
   fill($("breakdown"), present.map((each) => `${count(data.statuses[each])} ${COUNTED[each] ?? STATUSES[each][1].toLowerCase()}`).join(" · "));
   fill(
     $("totals"),
-    tile("Coverage", percent(total.coverage), data.level ? `target ${target(data.level)}` : "of all outcomes"),
+    coverageTile(total, data.level ? `target ${target(data.level)}` : "of all outcomes"),
     tile("Outcomes", count(total.settled), `in ${count(data.series)} series`),
     tile("Pending", count(total.pending), "await their actuals"),
     missingTile(total),

@@ -126,6 +126,9 @@ function reason(row) {
   }[row.status];
 }
 
+// Unbounded intervals cannot miss, so they are left out.
+const coverageTile = ({ bounded_coverage: coverage, vacuous }, note) => tile("Coverage", percent(coverage), vacuous ? `${note}, without ${count(vacuous)} unbounded` : note);
+
 const missingTile = ({ missing, expired }) => tile("Missing", count(missing + expired), expired ? `actuals; ${count(expired)} never came` : "blank actuals");
 
 function pinballTile(quantiles) {

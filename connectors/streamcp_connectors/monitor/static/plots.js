@@ -53,7 +53,7 @@ function coverageAxis(shares, level) {
 }
 
 function drawHorizons(id, horizons, level) {
-  const rows = horizons.filter((row) => row.settled).map((row) => ({ ...row, x: row.horizon }));
+  const rows = horizons.filter((row) => row.bounded_coverage !== null).map((row) => ({ ...row, x: row.horizon, coverage: row.bounded_coverage }));
   const text = rows.map((row) => `mean width ${size(row.width)}, ${count(row.settled)} outcomes`);
   const traces = [
     line(rows, () => level, "Target", dashed(), { hoverinfo: "skip" }),

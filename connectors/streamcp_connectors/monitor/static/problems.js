@@ -12,7 +12,7 @@ function named({ title, series, alerts }, link, listed) {
   const names = alerts.flatMap((alert, index) => [index > 0 && ", ", el("a", { href: link(alert) }, nameOf(alert.series))]);
   if (series <= alerts.length) return names;
   const all = `${count(series)} series`;
-  return [el(listed ? "a" : "b", listed ? { href: linkWith({ problem: title }) } : {}, all), el("small", {}, "first ", names[0])];
+  return [el(listed ? "a" : "b", listed ? { href: linkWith({ problem: title }) } : {}, all), el("small", {}, "the earliest is ", names[0])];
 }
 
 function problemLine(problem, now) {
@@ -20,7 +20,9 @@ function problemLine(problem, now) {
   const since = first.since ?? first.time;
   const when = [since !== null && el("b", {}, `since ${moment(since)}`), now && first.seen > 0 && el("small", {}, `raised ${ago(first.seen, now)}`)];
   const title = status("▲", problem.title, toneOf(first));
-  const message = problem.series > 1 ? `${nameOf(first.series)}: ${first.message}` : sentence(first.message);
+  // Its figures are as they were then.
+  const context = [first.seen > 0 && "When raised", problem.series > 1 && nameOf(first.series)].filter(Boolean).join(", in ");
+  const message = context ? [el("span", { class: "quiet" }, `${context}: `), first.message] : sentence(first.message);
   return lineOf(title, named(problem, (alert) => linkTo(alert.series, alert.horizon), true), when, message, first.check);
 }
 
@@ -36,7 +38,7 @@ function outages(data) {
 
 // What is no alert, and yet is not calm: its title, how many have it, its headline and its words.
 function doubts({ unbounded, statuses, low_beyond_chance: isLow, tracks, series }) {
-  const low = `${count(statuses.low ?? 0)} ${tracks === series ? "series" : statuses.low === 1 ? "forecast" : "forecasts"}`;
+  const low = `${count(statuses.low ?? 0)} ${tracks === series ? "series" : `of ${count(tracks)} series and horizons`}`;
   return [
     unbounded.series > 0 && ["Unbounded intervals", `${count(unbounded.series)} series`, "unbounded intervals", "Too few errors are known yet to bound an interval at this level"],
     isLow && ["Low recent coverage", low, "low recent coverage", "More recent misses than chance allows, though too few for an alert"],
@@ -50,8 +52,8 @@ function headline(data) {
   const worry = found || (doubt && `${doubt[1]} with ${doubt[2]}`);
   const tone = outage || problems.some((problem) => problem.grave) ? "bad" : worry ? "warn" : "";
   if (outage) return [[outage[0], found].filter(Boolean).join(" · "), tone];
-  if (isPanel(data) && total.settled) {
-    const whole = `${count(data.series)} series: ${percent(total.coverage)} covered${data.level ? `, for a target of ${target(data.level)}` : ""}`;
+  if (isPanel(data) && total.bounded_coverage !== null) {
+    const whole = `${count(data.series)} series: ${percent(total.bounded_coverage)} covered${data.level ? `, for a target of ${target(data.level)}` : ""}`;
     return [[whole, worry && el("span", { class: tone }, ` · ${found ? plural(problems.length, "problem") : worry}`)], ""];
   }
   if (worry) return [worry, tone];
