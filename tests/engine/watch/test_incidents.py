@@ -106,6 +106,16 @@ def test_a_lasting_change_becomes_the_new_normal_and_says_so(cause):
     assert not engine.alerts()
 
 
+@pytest.mark.parametrize(("hours", "length", "within"), [(1, 240, 70), (24, 30, 25), (168, 12, 12)])
+def test_errors_that_are_back_soon_clear_both_their_alerts_as_over(hours, length, within):
+    events = broken(["errors-large"], 900, [range(500, 500 + length)], lambda step: hour(hours * step))
+    ends = [
+        each for each in alerts_of(Engine(), events) if each.state == "cleared" and each.kind != "coverage"
+    ]
+    assert sorted(each.cause for each in ends) == ["errors-grown", "errors-large"]
+    assert all(each.time <= hour(hours * (500 + length + within)) and not each.new_normal for each in ends)
+
+
 def test_an_incident_is_seen_on_top_of_a_new_normal():
     forecasts, actuals = map(np.array, wave(2000))
     errors = (actuals - forecasts) * np.repeat([1, 6, 36], [500, 1200, 300])

@@ -18,6 +18,7 @@ _ZERO_RELIEF = 0.5  # taken off for a size of zero while the alert is up, so tha
 _RATIO_CLIP = 12.0  # so that it takes several outcomes
 _LEAST_EXCESS, _MOST_EXCESS = 40.0, 70.0  # to raise it: for independent errors, and for those in long runs
 _EXCESS_HELD = 60.0  # at most, while it is up: this sets how soon it clears
+_LEAST_HELD, _HELD_SHARE = 10.0, 0.2  # of the steps to a new normal: a slow series cannot wait for 60
 _WIDTH_EXCESS = 160.0  # widths always come in runs
 _YOUTH = 30.0  # a usual size from so many outcomes is doubtful, and twice as much is tolerated
 _MILD = 2.5  # times the usual size, over a whole spell
@@ -34,6 +35,11 @@ def _learnt(usual: float, size: float, count: float) -> float:
     if count <= 2:
         return min(usual, size) if usual else size
     return usual + (min(size, LEARNING_CLIP * usual) - usual) / count
+
+
+@inlined
+def _held(lasting: float) -> float:
+    return min(max(_HELD_SHARE * lasting, _LEAST_HELD), _EXCESS_HELD)
 
 
 @inlined
@@ -65,7 +71,7 @@ def watch_errors(
         if not track.large_widths.cause:  # or else `degraded` is up already, and goes on for this cause
             tell_spell(shared, spell, RAISED, track.usual_error)
         track.large_widths.cause = 0
-    track.error_excess = max(min(excess, needed, _EXCESS_HELD) if spell.cause else excess, 0.0)
+    track.error_excess = max(min(excess, needed, _held(lasting)) if spell.cause else excess, 0.0)
     if not track.error_excess:
         _end_large_errors(shared, track, memory)
     elif spell.cause and _has_lasted(track, lasting):
@@ -90,6 +96,7 @@ def _end_large_errors(shared: Record, track: Record, memory: float) -> None:
     mean = spell.total / spell.length
     if spell.cause:
         tell_spell(shared, spell, RECOVERED, usual)
+        track.recent_rank = min(track.recent_rank, track.usual_rank)  # so that `drift` clears with it
     else:  # one wild reading may be most of its total
         mean = min(mean, usual * max(_MILD, LEARNING_CLIP / spell.length))
     by_calendar = spell.cause != 0 and track.by_calendar >= _CALENDAR_HABIT
@@ -120,7 +127,8 @@ def watch_widths(shared: Record, track: Record, time: float, width: float, lasti
         ratio = min(width / track.usual_width, _RATIO_CLIP) if width else _TOLERATED_WIDTH - _ZERO_RELIEF
         extend(spell, not (track.width_excess or spell.cause), time, min(width, LARGEST))
         excess = track.width_excess + ratio - _TOLERATED_WIDTH
-        track.width_excess = min(max(excess, 0.0), _WIDTH_EXCESS)
+        most = _WIDTH_EXCESS * (_held(lasting) / _EXCESS_HELD if spell.cause else 1.0)
+        track.width_excess = min(max(excess, 0.0), most)
         if not spell.cause and excess >= _WIDTH_EXCESS:
             spell.cause = WIDTHS_LARGE
             tell_spell(shared, spell, RAISED, track.usual_width)
