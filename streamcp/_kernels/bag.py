@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf, nextafter
 
 from . import tree
-from .jit import NO, YES, Floats, Pointer, entry, inlined, kernel, template
+from .jit import Floats, Pointer, entry, inlined, kernel, template
 from .tree import TOTAL
 from .vectors import at, copy, pointer_to, rarely_run
 
@@ -71,7 +71,7 @@ def add(bag: Pointer, score: float, weight: float) -> None:
 def rescale(bag: Pointer, factor: float) -> None:
     """Dropping the scores that this leaves weightless makes its O(n) an amortised O(1)."""
     rarely_run()
-    tree.reweigh(bag, factor, bag, NO)
+    tree.reweigh(bag, factor, bag, False)
     while bag[SIZE] and tree.weight_of_oldest(bag, oldest(bag)) == 0:
         evict(bag)
 
@@ -122,7 +122,7 @@ def keep_newest(array: Floats, count: int) -> None:
 
 @entry("none(f8[::1], f8[::1])")
 def replace_weights(array: Floats, in_tree_order: Floats) -> None:
-    tree.reweigh(pointer_to(array), 1.0, pointer_to(in_tree_order), YES)
+    tree.reweigh(pointer_to(array), 1.0, pointer_to(in_tree_order), True)
 
 
 @entry("f8(f8[::1], f8, f8)")

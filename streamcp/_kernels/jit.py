@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import zlib
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -13,6 +14,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from . import lean_compiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 F_co = TypeVar("F_co", bound=Callable[..., Any], covariant=True)
 Floats: TypeAlias = NDArray[np.float64]
@@ -20,25 +23,20 @@ Integers: TypeAlias = NDArray[np.int64]
 # A raw pointer into a float64 array. Unlike a slice it is not reference-counted.
 Pointer: TypeAlias = Any
 
-# numba compiles a callee again for each literal that it is given, but not for these.
-YES, NO = cast(bool, np.True_), cast(bool, np.False_)
-
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(forceinline=False, **_INTERNAL)(function))
+    return cast(F, lean_compiler.jit(function, forceinline=False))
 
 
 def inlined(function: F) -> F:
     """Like `kernel`, for a small function on the hot path."""
-    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+    return cast(F, lean_compiler.jit(function, forceinline=True))
 
 
 def shared(function: F) -> F:
     """Like `kernel`, for plain arithmetic that Python calls too, uncompiled."""
-    return cast(F, register_jitable(**_INTERNAL)(function))
+    return cast(F, register_jitable(**lean_compiler.OPTIONS)(function))
 
 
 def template(function: F) -> F:
@@ -46,7 +44,7 @@ def template(function: F) -> F:
 
     It can take kernels as arguments and stay cacheable, and its callees are not optimised once more for it.
     """
-    return cast(F, numba.njit(inline="always", **_INTERNAL)(function))
+    return cast(F, lean_compiler.jit(function, inline="always"))
 
 
 @cache
@@ -71,12 +69,17 @@ class Entry(Generic[F_co]):
         digest = _sources_digest(self._function.__module__.rpartition(".")[0])
         self._function.__qualname__ = f"{self._function.__name__}_{digest}"
         options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        collecting = gc.isenabled()
+        gc.disable()  # numba makes millions of objects, and the collector would keep walking through them
         try:
             self._dispatcher = numba.njit(cache=True, **options)(self._function)
             return cast(F_co, self._dispatcher.compile(self._signature))
         except (RuntimeError, OSError):  # the cache has nowhere to live, or the disk is full
             self._dispatcher = numba.njit(**options)(self._function)
             return cast(F_co, self._dispatcher.compile(self._signature))
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def entry(signature: str) -> Callable[[F], Entry[F]]:

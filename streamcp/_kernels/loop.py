@@ -8,12 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import isnan, nan
-from typing import NamedTuple, TypeAlias, cast
-
-import numpy as np
+from typing import NamedTuple, TypeAlias
 
 from . import bag as bags
-from .jit import YES, Entry, Floats, Pointer, inlined, template
+from .jit import Entry, Floats, Pointer, inlined, template
 from .layout import (
     BOUNDS,
     HIGH,
@@ -42,7 +40,6 @@ PREDICT = "UniTuple(f8, 2)(f8[::1], f8, f8, f8, f8, f8)"
 UPDATE = "f8(f8[::1], f8, i8)"
 REPLAY = "i8(f8[::1], UniTuple(Array(f8, 1, 'A', True), 6), f8[:, ::1], f8[:, ::1], i8)"
 TEND = "i8(f8[::1], f8[::1])"
-_ONLY_LEARN = cast(int, np.int64(LEARN))  # not a literal, for which numba would compile `settle` again
 
 
 class Kernels(NamedTuple):
@@ -110,8 +107,8 @@ def replay(
         slot = slot + 1 if slot + 1 < delay else 0
         if step >= delay:
             actual = actuals[step - delay]
-            refused = refusal(state, actual, YES)
-            if refused < 0 or (refused == 0 and settle(state, receipt, actual, _ONLY_LEARN) < 0):
+            refused = refusal(state, actual, True)
+            if refused < 0 or (refused == 0 and settle(state, receipt, actual, LEARN) < 0):
                 return step
         if step < rows:
             _fill(receipt, lows[step], highs[step], scales[step], times[step], weights[step])

@@ -6,7 +6,7 @@ Only the model is shielded. The miss, the p-value and the score in the bag are t
 from __future__ import annotations
 
 from .arithmetic import LARGEST, clamp
-from .jit import YES, Pointer, inlined, kernel
+from .jit import Pointer, inlined, kernel
 from .model_layout import (
     BASE_SIZE,
     BEFORE_JUMP,
@@ -62,10 +62,10 @@ def _start(model: Pointer, size: float) -> float:
     sizes[place] = size
     median, mean = sizes[count // 2], 0.0
     for index in range(count + 1):
-        mean += _counted(sizes[index], median, YES) / (count + 1)
+        mean += _counted(sizes[index], median, True) / (count + 1)
     for field in range(BASE_SIZE, FAST_SIZE + 1):
         model[field] = mean
-    return _counted(size, median, YES)
+    return _counted(size, median, True)
 
 
 @inlined

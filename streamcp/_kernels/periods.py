@@ -6,7 +6,7 @@ from math import floor, inf, sqrt
 
 import numpy as np
 
-from .jit import YES, Floats, Pointer, entry, inlined, kernel
+from .jit import Floats, Pointer, entry, inlined, kernel
 from .vectors import SHORT, at, blend, new_vector, pointer_to, rarely_run
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
@@ -226,5 +226,5 @@ def calendar_span(seconds: float) -> float:
 def search(pairs: Floats) -> tuple[float, float]:
     """The period in steps and as a span of time, or 0 for each."""
     found = new_vector()
-    survey(pointer_to(pairs), len(pairs), YES, found)
+    survey(pointer_to(pairs), len(pairs), True, found)
     return found[PERIOD], found[PERIOD] * found[TICK]

@@ -9,7 +9,7 @@ from math import inf, isfinite
 
 from . import bag as bags
 from . import tree
-from .jit import NO, YES, Pointer, inlined
+from .jit import Pointer, inlined
 from .layout import ABSOLUTE, BOUNDS, CEILING, FLOOR, HIGH, LOW, LOWER, OVERFLOW, SCORE, SIGNED, UPPER, bag_of
 
 _JUST_OVER_ONE = 1 + 2.0**-52
@@ -42,8 +42,8 @@ def thresholds(state: Pointer, alpha: float, test_weight: float, total: float) -
     """The least and the greatest score that conform."""
     bag, both_tails = bag_of(state), state[SCORE] == SIGNED
     tail = alpha / 2 if both_tails else alpha
-    greatest = bags.threshold(bag, tail, test_weight, total, YES)
-    return bags.threshold(bag, tail, test_weight, total, NO) if both_tails else -inf, greatest
+    greatest = bags.threshold(bag, tail, test_weight, total, True)
+    return bags.threshold(bag, tail, test_weight, total, False) if both_tails else -inf, greatest
 
 
 @inlined

@@ -8,9 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import isnan, nan
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from ..._kernels import adaptive, layout, loop, weighted
 from ..._kernels import steps as step
@@ -27,8 +25,6 @@ TRACK = 7
 DUE, DUE_COUNT, ACTUAL, RECEIPT = range(4)
 # The options, which a new calibrator's array follows.
 IGNORES_DATES, MOST_HELD, OPTIONS = range(3)
-# Not literals, for each of which numba would compile `settle` again.
-_JUDGE, _LEARN, _BOTH = (cast(int, np.int64(tasks)) for tasks in (JUDGE, LEARN, JUDGE | LEARN))
 
 
 @inlined
@@ -117,7 +113,7 @@ def _run(
                 lesson = at(block_at(track[QUEUE]), int(track[FIRST]) * (RECEIPT + size))
                 if not is_known(lesson, track, row):
                     break
-                settle(track, at(lesson, RECEIPT), lesson[ACTUAL], _LEARN)
+                settle(track, at(lesson, RECEIPT), lesson[ACTUAL], LEARN)
                 track[FIRST], track[HELD] = track[FIRST] + 1 if track[HELD] > 1 else 0, track[HELD] - 1
             state = block_at(track[CALIBRATOR])
             time = nan if options[IGNORES_DATES] and row[step.DATED] else row[step.TIME]
@@ -128,7 +124,7 @@ def _run(
             row[step.OWN_SCORES] = state[layout.SCORED]
         if action & step.SETTLE:
             row[step.P_VALUE] = settle(
-                track, kept, row[step.ACTUAL], _BOTH if isnan(row[step.DUE]) else _JUDGE
+                track, kept, row[step.ACTUAL], JUDGE | LEARN if isnan(row[step.DUE]) else JUDGE
             )
             if not isnan(row[step.DUE]) and track[HELD] < options[MOST_HELD]:
                 _hold(track, row, kept, size)
