@@ -20,6 +20,7 @@ FIRST_STRETCH, _LONGEST_STRETCH, _REST = 64, 1024, 8192
 _LONG_SEASON_FROM = 128  # scores. A series that stays shorter would pay for its bins and never use them.
 # The other clock takes over when, at this rate, it has foretold sizes better by this share of the base size.
 _CLOCK_RATE, _CLOCK_MARGIN = 0.02, 0.1
+_MINUTE = 60.0  # a shorter gap may be a hole in times that count steps
 # A plan: whether to count actuals, the two seasons, and the room in the log.
 _COUNTS, _SHORT, _LONG, _ROOM = 0, 1, 4, 7
 
@@ -84,11 +85,23 @@ def _change_clock(model: Pointer) -> None:
 
 
 @inlined
+def _guess_clock(model: Pointer, gap: float) -> None:
+    """Until the times have been surveyed, a bare period that is shorter than their first gap counts actuals.
+
+    Read as seconds, the 12 of a monthly series would put every month in one bin.
+    """
+    if model[m.GIVEN_AS_NUMBER] and not model[FOUND + GAP] and gap >= max(model[GIVEN_PERIOD], _MINUTE):
+        model[BY_COUNT] = 1
+
+
+@inlined
 def log(model: Pointer, time: float, actual: float) -> None:
     if model[m.LOGGED] < model[m.LOG_ROOM]:
         pair = at(_log(model), 2 * int(model[m.LOGGED]))
         pair[0], pair[1] = clamp(time, -LARGEST, LARGEST), actual
         model[m.LOGGED] += 1
+        if model[m.LOGGED] == 2:
+            _guess_clock(model, pair[0] - _log(model)[0])
 
 
 @kernel

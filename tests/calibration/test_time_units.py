@@ -41,6 +41,20 @@ def test_a_period_is_understood(period, t):
     assert peak_coverage(*AdaptiveCP(period=period).replay(ZEROS, ACTUALS, t=t)) >= 0.8
 
 
+def test_a_period_in_steps_serves_a_short_series_as_well_with_dates_as_without():
+    months, sizes = np.datetime64("2010-01") + STEPS[:120].astype("m8[M]"), np.tile([6, 6] + [1] * 10, 10)
+
+    def score(t):
+        actuals = sizes * NOISE.reshape(-1, 120)
+        bounds = np.array([AdaptiveCP(period=12).replay(ZEROS[:120], each, t=t) for each in actuals])
+        lower, upper = bounds[:, 0], bounds[:, 1]
+        return (upper - lower + 20 * np.maximum(np.maximum(lower - actuals, actuals - upper), 0))[
+            :, 30:
+        ].mean()
+
+    assert score(months) < 1.05 * score(None)
+
+
 @pytest.mark.parametrize("upset", ["spare calls", "actuals that never come"])
 def test_a_period_in_steps_survives(upset):
     cp, rng, bounds = AdaptiveCP(period=24), np.random.default_rng(1), []
