@@ -2,7 +2,13 @@
 
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError, UnknownBrokerIdError
+from kafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+    KafkaTimeoutError,
+    MessageSizeTooLargeError,
+    UnknownBrokerIdError,
+)
 
 import topics
 from processes import wait_for
@@ -73,6 +79,44 @@ def test_no_client_brings_a_topic_into_being(job):
         unpatched.send(job.input, b"1").get(30)
     with job.admin() as admin:
         assert {job.input, job.output, job.state} & set(admin.list_topics()) == {job.input}
+
+
+@pytest.mark.parametrize("codec", [None, "zstd"])
+def test_records_written_straight_into_batches_arrive_whole_and_in_order(job, codec):
+    topics.create(job.address, 2, job.output)
+    messages = [
+        (
+            job.output,
+            b"%d" % n * (9000 if n == 777 else n % 7 + 1),
+            b"k%d" % n,
+            [("h", b"v")] * (n % 3),
+            n % 2,
+        )
+        for n in range(4000)
+    ]
+    settings = {"transactional_id": job.group, "batch_size": 5000, "compression_type": codec, "linger_ms": 0}
+    with using(Clients(job.address).producer(**settings)) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        futures = workarounds.send_all(producer, messages)
+        producer.commit_transaction()
+    assert all(each.succeeded() for each in futures) and len(futures) < len(messages) / 4
+    arrived = wait_for(lambda: len(seen := topics.records(job.address, job.output)) >= 4000 and seen, "them")
+    arrived = [(each.topic, each.value, each.key, each.headers, each.partition) for each in arrived]
+    assert sorted(arrived, key=lambda each: each[-1]) == messages[0::2] + messages[1::2]
+
+
+def test_a_batch_that_is_too_large_for_its_topic_fails_as_a_whole(job):
+    topics.create(job.address, 1, job.output, **{"max.message.bytes": "2000"})
+    with using(Clients(job.address).producer(transactional_id=job.group, linger_ms=200)) as producer:
+        assert "_can_split" in vars(type(producer._sender))
+        producer.init_transactions()
+        producer.begin_transaction()
+        sent = workarounds.send_all(
+            producer, [(job.output, b"x" * n, b"k", None, 0) for n in (1, 1, 1500, 1500)]
+        )
+        with pytest.raises(MessageSizeTooLargeError):
+            sent[0].get(30)
 
 
 def test_closing_drops_what_is_unsent_and_ends_the_sender(job):

@@ -63,6 +63,7 @@ class Clients:
         if "transactional_id" in own:
             workarounds.stay_fenced(producer)
             workarounds.outlive_coordinator(producer)
+            workarounds.never_split(producer)
         return producer
 
     @contextmanager

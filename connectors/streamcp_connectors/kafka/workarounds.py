@@ -6,9 +6,13 @@ Each has a test in tests/kafka/test_kafka_client.py that fails once the client c
 from __future__ import annotations
 
 import time
+from collections import defaultdict, deque
+from collections.abc import Iterable
 from typing import Any
 
-from kafka import KafkaProducer, errors
+from kafka import KafkaProducer, TopicPartition, errors
+
+from .messages import Message
 
 _RECONNECT_PAUSE = 0.05  # seconds; the client would ask for a dead coordinator without a break
 
@@ -37,6 +41,34 @@ def outlive_coordinator(producer: Any) -> None:
             return False
 
     network.await_ready = is_ready
+
+
+def never_split(producer: Any) -> None:
+    """The client would halve a batch that is too large for its topic, and then never confirm it."""
+    producer._sender._can_split = lambda batch, error: False
+
+
+def send_all(producer: Any, messages: Iterable[Message]) -> list[Any]:
+    """`send` for each, in order within a partition. Returns one future for each batch, so `never_split`.
+
+    The checks and the future that `send` makes for every record cost as much as the engine does. So only a
+    batch's first record goes through it, and the others are written straight into that batch.
+    """
+    queues: dict[tuple[str, int], deque[Message]] = defaultdict(deque)
+    for message in messages:
+        queues[message[0], message[-1]].append(message)
+    accumulator, futures, now = producer._accumulator, [], int(time.time() * 1000)
+    for place, queue in queues.items():
+        partition = TopicPartition(*place)
+        while queue:
+            futures.append(first := producer.send(*queue.popleft(), now))
+            with accumulator._tp_lock(partition):  # the sender takes it to close a batch
+                batches = accumulator._batches[partition]
+                if batches and batches[-1].produce_future is first._produce_future:
+                    append = batches[-1].records.append
+                    while queue and append(now, queue[0][2], queue[0][1], queue[0][3]):
+                        queue.popleft()
+    return futures
 
 
 def drop_unsent(producer: Any) -> None:

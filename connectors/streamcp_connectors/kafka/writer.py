@@ -8,6 +8,7 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from ..errors import log
+from . import workarounds
 from .changelog import SNAPSHOT, Entry
 from .clients import Clients, close, using
 from .messages import RECORD_OVERHEAD, Message
@@ -38,7 +39,6 @@ class Writer:
         `pulse` is called whenever a call to the client has come back, since some have no time-out.
         """
         self._clients, self._group, self._state_topic, self._pulse = clients, group, state_topic, pulse
-        # The client tries to split a batch that is too large for its topic, and then never confirms it.
         room = min(limits) - RECORD_OVERHEAD
         self._piece = min(_PIECE, room // 2)  # the rest is for a snapshot's headers
         self._producer = clients.producer(
@@ -63,7 +63,7 @@ class Writer:
                 sent.append(send(self._state_topic, piece, key, list(entry.headers), partition))
                 if len(sent) % _PIECES_IN_FLIGHT == 0:  # the client's buffer has no bound
                     self._flush(sent)
-        sent += [send(*message) for message in messages]
+        sent += workarounds.send_all(self._producer, messages)
         self._flush(sent)
         starts = {partition: sent[first].value.offset for partition, first in firsts.items()}
         self._snapshots = {
