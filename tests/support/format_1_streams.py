@@ -12,7 +12,7 @@ from pathlib import Path
 
 from streamcp import AdaptiveCP
 
-SAMPLES = Path(__file__).with_name("format_1_adaptive.pickle.gz")
+SAMPLES = Path(__file__).parents[1] / "methods" / "format_1_adaptive.pickle.gz"
 DELAY = 5
 # Settings, rows, and whether they have dates.
 STREAMS = {
