@@ -1,12 +1,17 @@
 """State that is lost, stale or made for another topic, and partitions that stand still."""
 
+import threading
+from urllib.error import HTTPError
+
 import pytest
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.admin import ConfigResource
 
 import topics
-from processes import wait_for
+from processes import fetch, wait_for
+from streamcp import Engine
 from streamcp_connectors.kafka import changelog, worker
+from streamcp_connectors.monitor import Monitor
 from topics import rows
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -119,6 +124,34 @@ def test_an_old_input_can_be_deleted_after_a_change_of_input(job):
     topics.produce(job.address, job.second, rows(20)[30:])
     job.serve(job.second, max_outage=10)
     assert topics.by_series(job.answers()) == topics.undisturbed(rows(20))
+
+
+def test_a_series_that_hangs_fails_the_health_check_and_keeps_the_lag(job, monkeypatch):
+    released, process = threading.Event(), Engine.process
+
+    def hanging(engine, event):
+        if event.series == "s2":
+            released.wait(120)
+        return process(engine, event)
+
+    monkeypatch.setattr(worker, "STUCK_AFTER", 1.0)
+    monkeypatch.setattr(Engine, "process", hanging)
+    job.given(rows(5), 1)
+    with Monitor(0) as monitor, job.serving(monitor=monitor):
+
+        def complaint():
+            try:
+                return fetch(monitor.url + "healthz") and ""
+            except HTTPError as error:
+                return error.read().decode()
+
+        try:
+            assert "partition 0" in wait_for(lambda: "s2" in (text := complaint()) and text, "bad health")
+            lag = f'streamcp_consumer_lag{{partition="0",topic="{job.input}"}} 15.0'
+            wait_for(lambda: lag in fetch(monitor.url + "metrics"), "the lag")
+        finally:
+            released.set()
+        wait_for(lambda: not complaint() and len(job.answers()) == 30, "good health")
 
 
 def test_input_that_was_deleted_before_it_was_read_is_reported(job, caplog):

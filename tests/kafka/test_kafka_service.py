@@ -14,6 +14,7 @@ import topics
 from broker import PASSWORD, USER, java
 from helpers import ROOT, json_lines, noisy_csv, streamcp
 from processes import Process, fetch, wait_for
+from streamcp_connectors.cli import main
 from streamcp_connectors.kafka import serve
 from topics import rows
 
@@ -77,6 +78,9 @@ def test_a_login_over_tls_needs_only_the_documented_rights_and_no_secret_is_logg
         assert not admin.create_acls(list(documented_rights(job)))["failed"]
     with caplog.at_level(logging.DEBUG):
         assert job.serve(client_config=config)["outcome"] == 15
+        group = ["--bootstrap", job.address, "--client-config", str(config), "--group", job.group]
+        for action in (["export"], ["import", "--replace"]):
+            assert main(["state", *action, str(tmp_path / "state"), *group]) == 0
     assert not [each for each in caplog.records if each.name == "streamcp" and each.levelname == "WARNING"]
     assert "sasl_plain_password" in caplog.text and PASSWORD not in caplog.text
     monkeypatch.setenv("STREAMCP_KAFKA_BOOTSTRAP_TIMEOUT_MS", "2000")
