@@ -46,7 +46,7 @@ def main(folder):
     warm, helped = fastest(lambda: streamcp("run", tiny), lambda: streamcp("--help"), rounds=3)
     show("warm start", warm, "s", at_most=1.5)
     show("--help", helped, "s", at_most=0.3)
-    for series, limit in ((1, 5), (10_000, None)):
+    for series, limit in ((1000, 1.5), (1, 5), (10_000, None)):
         rows = write_rows(folder / "rows.csv", 1_000_000, series)
         ours, plain = fastest(
             lambda rows=rows: streamcp("run", rows, "-o", out),

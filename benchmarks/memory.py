@@ -6,9 +6,7 @@ import tracemalloc
 import numpy as np
 
 from streamcp import NexCP
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Event
-from streamcp.engine._settings import Settings
+from streamcp.engine import Engine, Event
 
 from .measure import compare, show
 
@@ -32,7 +30,7 @@ def full(window):
 
 
 def engine_of(series, rows):
-    engine = Engine(Settings())
+    engine = Engine()
     for row in range(rows):
         for name in range(series):
             engine.process(Event(f"series {name}", row, float(row), 0.0, rng.normal()))

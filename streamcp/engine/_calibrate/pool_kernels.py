@@ -28,6 +28,8 @@ SCORE, FLOOR, CEILING, MOST_HELD, ALPHAS = range(5)
 _ROUNDS_KEPT = 12
 _LEAST_KEPT = 100  # scores beyond the threshold that a bag's memory has room for
 _HANDOVER = 6  # a track's own interval stands alone after so many scores for each 1 / alpha
+_SHARE_TAUGHT = 0.1  # of its errors after that. They keep the pool up to date, and cost little.
+_GOLDEN = (5**0.5 - 1) / 2
 _TWO_SIDED_FROM = 10  # scores beyond each threshold. With fewer, both sides share one.
 _AGE_USED_FROM = 2  # the same for the bag of older series
 # A shock hits many series at once, and says little of the rounds after it, so its scores count for less.
@@ -158,6 +160,18 @@ def _judge(pool: Pointer, row: Pointer, score: float, alpha: float) -> None:
     row[step.P_VALUE] = max(p_value, nextafter(alpha, 1.0)) if is_covered else min(p_value, alpha)
 
 
+@inlined
+def _is_young(row: Pointer, least_alpha: float) -> bool:
+    return bool(row[step.OWN_SCORES] * least_alpha < _HANDOVER)
+
+
+@inlined
+def _teaches(row: Pointer, series: Pointer, least_alpha: float) -> bool:
+    """The sample is spread by the golden ratio, so that it keeps step with no season."""
+    turn = (row[step.NUMBER] + (int(series[heaps.OWNER_TAG]) & 1023)) * _GOLDEN
+    return _is_young(row, least_alpha) or bool(turn - int(turn) < _SHARE_TAUGHT)
+
+
 @entry("none(f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[:, ::1])")
 def run(pools: Floats, members: Floats, options: Floats, scratch: Floats, steps: Floats) -> None:
     """`scratch` has room for a lesson."""
@@ -178,12 +192,13 @@ def run(pools: Floats, members: Floats, options: Floats, scratch: Floats, steps:
             row[step.FACTOR], row[step.AGE] = sizes.factor_of(series), (rounds > 0) + (rounds >= _GROWN)
             pool[TRACKS] += row[step.NUMBER] == 0
             has_others = pool[IS_MIXED] or pool[FIRST_TEACHER] != series[heaps.OWNER_TAG] + row[step.HORIZON]
-            is_young = row[step.OWN_SCORES] * least_alpha < _HANDOVER
-            if is_young and pool[LEARNT] and has_others and not heaps.is_too_late(pool, row):
+            if _is_young(row, least_alpha) and pool[LEARNT] and has_others and not heaps.is_too_late(pool, row):
                 _borrow(pool, row, pointer_to(options), levels)
         if action & step.SETTLE:
             if row[step.POOL_SHARE] and pool[LEARNT]:
                 _judge(pool, row, options[SCORE], options[ALPHAS])
+            if not _teaches(row, series, least_alpha):
+                continue
             heaps.begin(lesson, row, series, row[step.SERIES])
             lesson[TIME] = row[step.NUMBER] if isnan(row[step.TIME]) else row[step.TIME]
             lesson[SIZE], lesson[ERROR] = _size_of(row), _error_of(row)
