@@ -6,16 +6,16 @@ more than floats can hold, goes the way of a single event.
 
 from __future__ import annotations
 
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Integers
 from .._events import Output, Refused, outcome_of
 from .._join import calendar
+from .._join.history import narrow
 from .._read import limits
 from .._roster import TRACK_KEY
 from .._router import Router
@@ -23,22 +23,6 @@ from .._write.results import Results
 from . import rows as row
 from .actuals import found_in, keys_of
 from .rows import Rows
-
-_FROM_ROWS = {
-    step.SERIES: row.SERIES,
-    step.HORIZON: calendar.HORIZON,
-    step.TIME: calendar.TIME,
-    step.ISSUED: calendar.ISSUED,
-    step.DUE: calendar.TIME,
-    step.DATED: calendar.DATED,
-    step.COUNTED: calendar.KNOWN_BY,
-    step.LOW: row.LOW,
-    step.HIGH: row.HIGH,
-    step.SCALE: row.SCALE,
-    step.ACTUAL: calendar.ACTUAL,
-    step.FLOOR: row.FLOOR,
-    step.CEILING: row.CEILING,
-}
 
 
 class Answers(NamedTuple):
@@ -66,6 +50,16 @@ def in_canonical_order(rows: Rows, router: Router) -> tuple[Integers, int]:
     return order, repeats
 
 
+def _distinct_tracks(series: Integers, horizons: Integers) -> tuple[Integers, Integers]:
+    """Their keys, and which each row has. Counting is quicker than sorting, where the pairs are few."""
+    width = int(horizons.max(initial=0)) + 1
+    if series.max(initial=0) * width > 8 * len(series):
+        return np.unique(series * TRACK_KEY + horizons, return_inverse=True)
+    is_used = np.bincount(pairs := series * width + horizons) > 0
+    used = np.flatnonzero(is_used)
+    return used // width * TRACK_KEY + used % width, (np.cumsum(is_used) - 1)[pairs]
+
+
 class Batch:
     def __init__(self, router: Router, results: Results, levels: list[str], with_outputs: bool) -> None:
         self._router, self._stages, self._roster = router, router.stages, router.roster
@@ -84,15 +78,10 @@ class Batch:
         is_routed = tracks < 0
         if len(self.awaited):
             is_routed |= is_whole & found_in(self.awaited, keys_of(series, matrix[:, calendar.TIME]))[1]
-        self._tracks, start = tracks, 0
+        self._tracks, self._is_whole, start = tracks, is_whole, 0
         special = np.flatnonzero(is_routed | ~is_whole)
-        for index, routed, place, time in zip(
-            *(
-                each.tolist()
-                for each in (special, is_routed[special], series[special], matrix[special, calendar.TIME])
-            ),
-            strict=True,
-        ):
+        columns = special, is_routed[special], series[special], matrix[special, calendar.TIME]
+        for index, routed, place, time in zip(*(each.tolist() for each in columns), strict=True):
             waiting = self._roster.at(place).waiting
             if routed or (waiting and waiting.known(time)):
                 self._run(start, index)
@@ -106,12 +95,10 @@ class Batch:
         matrix, roster, tracks = rows.matrix, self._roster, np.full(len(rows.matrix), -1)
         if not self._stages.takes_tables or self._router.settings.model:
             return tracks
-        is_plain = (
-            rows.has(row.FORECAST) & ~rows.has(row.DETAIL) & (matrix[:, calendar.HORIZON] <= limits.HORIZON)
-        )
+        horizons = matrix[:, calendar.HORIZON].astype(np.int64)
+        is_plain = rows.has(row.FORECAST, without=row.DETAIL) & (horizons <= limits.HORIZON)
         is_plain &= ~(np.isnan(matrix[:, calendar.TIME]) & np.isnan(matrix[:, calendar.ACTUAL]))
-        keys = (self._series * TRACK_KEY + matrix[:, calendar.HORIZON].astype(np.int64))[is_plain]
-        distinct, places = np.unique(keys, return_inverse=True)
+        distinct, places = _distinct_tracks(self._series[is_plain], horizons[is_plain])
         found = np.fromiter(map(roster.track_places.get, distinct.tolist(), [-1] * len(distinct)), np.int64)
         for index, key in zip(np.flatnonzero(found < 0).tolist(), distinct[found < 0].tolist(), strict=True):
             place, horizon = divmod(key, TRACK_KEY)
@@ -139,23 +126,21 @@ class Batch:
     def _run(self, start: int, end: int) -> None:
         if start == end:
             return
-        rows, series, tracks = (
-            self._rows.at(slice(start, end)),
-            self._series[start:end],
-            self._tracks[start:end],
+        stretch = slice(start, end)
+        rows, series, tracks = self._rows.at(stretch), self._series[stretch], self._tracks[stretch]
+        is_whole, lone = self._is_whole[stretch], np.flatnonzero(~self._is_whole[stretch])
+        steps, heard = np.empty((end - start, self._stages.width)), np.empty((end - start, 4))
+        count = row.as_steps.call(
+            rows.matrix, tracks, self._roster.pool_places, self._router.clock.lag, steps, heard
         )
-        is_whole = ~np.isnan(rows.matrix[:, calendar.ACTUAL])
-        steps, lone = self._steps_of(rows, tracks, is_whole), np.flatnonzero(~is_whole)
-        steps[lone, step.RECEIPT] = 1 + np.arange(len(lone))
-        by_track = np.argsort(tracks.astype(np.uint16) if tracks.max() < 2**16 else tracks, kind="stable")
+        by_track = np.argsort(narrow(tracks), kind="stable")
         quantiles = self._stages.prepare(steps, self._levels, rows.matrix[:, row.QUANTILES :])
         changes = self._stages.run(steps, by_track, quantiles, 1 + len(lone))
         self._results.fill_all(self._answers.values[start:end], steps, quantiles)
         self._roster.heard[series] = self._roster.events + 1 + np.arange(end - start)
         self._roster.events += end - start
-        is_timed = is_whole & ~np.isnan(steps[:, step.TIME])
-        self._router.history.add(steps[:, [step.SERIES, step.TIME, step.ACTUAL, step.HORIZON]][is_timed])
-        self._with_blanks.update(series[lone[rows.has(row.ACTUAL)[lone]]].tolist())
+        self._router.history.add(heard[:count])
+        self._with_blanks.update(series[lone[rows.at(lone).has(row.ACTUAL)]].tolist())
         needs_python = ~is_whole | self._with_outputs
         if self._with_blanks:
             needs_python |= np.isin(series, list(self._with_blanks))
@@ -175,7 +160,7 @@ class Batch:
                     self._router.await_actual(
                         own, figures[step.TIME], ticket, bool(int(figures[step.ACTION]) & step.HEAR), out
                     )
-            if whole and own.waiting and own.waiting.blanks and is_timed[index]:
+            if whole and own.waiting and own.waiting.blanks and not isnan(steps[index, step.TIME]):
                 self._router.close_blanks(own, own.waiting, float(steps[index, step.TIME]), out)
             if self._with_outputs:
                 self._answers.outputs[start + index] = out
@@ -187,16 +172,3 @@ class Batch:
         for change in changes if self._with_outputs else ():
             out = self._answers.outputs[start + change.row]
             out.append(self._stages.alert(change, getattr(out[0], "time", None)))
-
-    def _steps_of(self, rows: Rows, tracks: Integers, is_whole: NDArray[np.bool_]) -> Floats:
-        columns = [_FROM_ROWS.get(column, row.HAS) for column in range(self._stages.width)]
-        steps: Floats = rows.matrix.take(columns, 1)
-        steps[:, step.ACTION] = step.ISSUE + step.SETTLE * is_whole + step.HEAR * rows.has(row.ACTUAL)
-        steps[:, step.TRACK], steps[:, step.POOL] = (
-            tracks,
-            self._roster.pool_places[rows.matrix[:, row.SERIES].astype(np.int64)],
-        )
-        steps[:, step.P_VALUE : step.OWN_SCORES] = nan
-        steps[:, step.RECEIPT] = steps[:, step.OWN_SCORES :] = 0
-        steps[:, step.DUE] += self._router.clock.lag
-        return steps

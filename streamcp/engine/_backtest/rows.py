@@ -10,7 +10,9 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from ..._kernels.jit import Floats, Integers
+from ..._kernels import steps as step
+from ..._kernels.jit import Floats, Integers, entry
+from ..._kernels.vectors import at, pointer_to
 from .._events import Event
 from .._join import calendar
 from .._join.clock import Moment
@@ -32,8 +34,9 @@ class Rows(NamedTuple):
         matrix = self.matrix[places] if isinstance(places, slice) else self.matrix.take(places, 0)
         return Rows(matrix, *(None if each is None else each[places] for each in self[1:]))
 
-    def has(self, bit: int) -> NDArray[np.bool_]:
-        return (self.matrix[:, HAS].astype(np.int8) & bit).astype(bool)
+    def has(self, bit: int, without: int = 0) -> NDArray[np.bool_]:
+        has: NDArray[np.bool_] = self.matrix[:, HAS].astype(np.int8) & (bit | without) == bit
+        return has
 
     def label(self, index: int) -> Any:
         return None if self.labels is None else label_of(self.labels[index])
@@ -92,3 +95,33 @@ def row_of(event: Event, moment: Moment, series: int, levels: Sequence[str]) -> 
         *(-inf if event.floor is None else event.floor, inf if event.ceiling is None else event.ceiling),
         *(has, 0, 0, *(quantiles.get(level, nan) for level in levels)),
     ]
+
+
+@entry("i8(f8[:, ::1], i8[::1], i8[::1], f8, f8[:, ::1], f8[:, ::1])")
+def as_steps(
+    rows: Floats, tracks: Integers, pools: Integers, lag: float, steps: Floats, heard: Floats
+) -> int:
+    """Forecasts, as the stages take them. Fills `heard` with so many actuals, as `History` takes them."""
+    lone = count = 0
+    for index in range(len(rows)):
+        row, new = at(pointer_to(rows), index * rows.shape[1]), at(pointer_to(steps), index * steps.shape[1])
+        time, actual, is_whole = row[calendar.TIME], row[calendar.ACTUAL], not isnan(row[calendar.ACTUAL])
+        for column in range(steps.shape[1]):
+            new[column] = nan if step.P_VALUE <= column < step.OWN_SCORES else 0.0
+        new[step.ACTION] = step.ISSUE + step.SETTLE * is_whole + step.HEAR * (int(row[HAS]) & ACTUAL > 0)
+        new[step.SERIES], new[step.TRACK], new[step.POOL] = (
+            row[SERIES],
+            tracks[index],
+            pools[int(row[SERIES])],
+        )
+        new[step.TIME], new[step.ISSUED], new[step.DUE] = time, row[calendar.ISSUED], time + lag
+        new[step.DATED], new[step.COUNTED] = row[calendar.DATED], row[calendar.KNOWN_BY]
+        new[step.LOW], new[step.HIGH], new[step.SCALE] = row[LOW], row[HIGH], row[SCALE]
+        new[step.FLOOR], new[step.CEILING] = row[FLOOR], row[CEILING]
+        new[step.HORIZON], new[step.ACTUAL] = row[calendar.HORIZON], actual
+        if not is_whole:
+            new[step.RECEIPT] = lone = lone + 1
+        elif not isnan(time):
+            kept, count = at(pointer_to(heard), 4 * count), count + 1
+            kept[0], kept[1], kept[2], kept[3] = row[SERIES], time, actual, row[calendar.HORIZON]
+    return count

@@ -65,10 +65,11 @@ def fetch(address: float, size: int) -> Floats:
 _free_from_python = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
-def release_all(addresses: Floats) -> None:
-    """It compiles nothing, since it also runs while Python shuts down."""
-    for address in addresses[addresses > 0].tolist():
-        _free_from_python(int(address))
+def release_all(table: Floats, columns: list[int]) -> None:
+    """The collector may call it at any point, where neither compiling nor numpy's arithmetic is safe."""
+    for column in columns:
+        for address in filter(None, table[:, column].tolist()):
+            _free_from_python(int(address))
 
 
 class Owner:
@@ -77,11 +78,11 @@ class Owner:
     def __init__(self, columns: int, addresses: list[int]) -> None:
         self.table, self._addresses = np.zeros((0, columns)), addresses
         self._latest = latest = [self.table]
-        weakref.finalize(self, lambda: release_all(latest[0][:, addresses])).atexit = False
+        weakref.finalize(self, lambda: release_all(latest[0], addresses)).atexit = False
 
     def reserve(self, rows: int) -> None:
         self.table = self._latest[0] = with_room(self.table, rows)
 
     def drop(self, rows: list[int]) -> None:
-        release_all(self.table[rows][:, self._addresses])
+        release_all(self.table[rows], self._addresses)
         self.table[rows] = 0

@@ -192,7 +192,12 @@ def run(pools: Floats, members: Floats, options: Floats, scratch: Floats, steps:
             row[step.FACTOR], row[step.AGE] = sizes.factor_of(series), (rounds > 0) + (rounds >= _GROWN)
             pool[TRACKS] += row[step.NUMBER] == 0
             has_others = pool[IS_MIXED] or pool[FIRST_TEACHER] != series[heaps.OWNER_TAG] + row[step.HORIZON]
-            if _is_young(row, least_alpha) and pool[LEARNT] and has_others and not heaps.is_too_late(pool, row):
+            if (
+                _is_young(row, least_alpha)
+                and pool[LEARNT]
+                and has_others
+                and not heaps.is_too_late(pool, row)
+            ):
                 _borrow(pool, row, pointer_to(options), levels)
         if action & step.SETTLE:
             if row[step.POOL_SHARE] and pool[LEARNT]:

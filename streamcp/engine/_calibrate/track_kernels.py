@@ -17,6 +17,7 @@ from ..._kernels.layout import JUDGE, LEARN, NEEDS_UPKEEP, RECEIPT_SIZE
 from ..._kernels.vectors import at, copy, pointer_to
 from .._join.calendar import BY_CLOCK, BY_COUNT
 from .memory import allocate, block_at, release
+from .threads import give_up_lock, take_lock
 
 # A track. FORECASTS counts those whose time differs from that of the one before.
 CALIBRATOR, QUEUE, CAPACITY, FIRST, HELD, FORECASTS, LAST_TIME = range(7)
@@ -95,8 +96,10 @@ def _run(
     steps: Floats,
     order: Integers,
     receipts: Floats,
+    thread: int,
 ) -> None:
-    size = int(options[OPTIONS + RECEIPT_SIZE])
+    """A thread has a row at the end of `receipts` for those that nobody keeps."""
+    size, spare = int(options[OPTIONS + RECEIPT_SIZE]), len(receipts) - thread if thread else 0
     for index in order:
         row = at(pointer_to(steps), index * steps.shape[1])
         track, action = at(pointer_to(tracks), int(row[step.TRACK]) * TRACK), int(row[step.ACTION])
@@ -107,7 +110,7 @@ def _run(
         if not track[CALIBRATOR]:
             track[CALIBRATOR] = allocate(len(options) - OPTIONS)
             copy(block_at(track[CALIBRATOR]), at(pointer_to(options), OPTIONS), len(options) - OPTIONS)
-        kept = at(pointer_to(receipts), int(row[step.RECEIPT]) * size)
+        kept = at(pointer_to(receipts), (int(row[step.RECEIPT]) or spare) * size)
         if action & step.ISSUE:
             while track[HELD]:
                 lesson = at(block_at(track[QUEUE]), int(track[FIRST]) * (RECEIPT + size))
@@ -130,6 +133,28 @@ def _run(
                 _hold(track, row, kept, size)
 
 
+@template
+def _run_unlocked(
+    issue: Any,
+    settle: Any,
+    tracks: Floats,
+    options: Floats,
+    steps: Floats,
+    order: Integers,
+    receipts: Floats,
+    thread: int,
+) -> None:
+    lock, has_failed = give_up_lock() if thread else 0, False
+    try:
+        _run(issue, settle, tracks, options, steps, order, receipts, thread)
+    except Exception:  # which can be raised to Python only with its lock
+        has_failed = True
+    if thread:
+        take_lock(lock)
+    if has_failed:
+        raise MemoryError
+
+
 @kernel
 def _settle_weighted(track: Pointer, receipt: Pointer, actual: float, tasks: int) -> float:
     return _settle(
@@ -144,17 +169,21 @@ def _settle_adaptive(track: Pointer, receipt: Pointer, actual: float, tasks: int
     )
 
 
-_RUN = "none(f8[:, ::1], f8[::1], f8[:, ::1], i8[::1], f8[:, ::1])"
+_RUN = "none(f8[:, ::1], f8[::1], f8[:, ::1], i8[::1], f8[:, ::1], i8)"
 
 
 @entry(_RUN)
-def run_weighted(tracks: Floats, options: Floats, steps: Floats, order: Integers, receipts: Floats) -> None:
-    _run(weighted.issue, _settle_weighted, tracks, options, steps, order, receipts)
+def run_weighted(
+    tracks: Floats, options: Floats, steps: Floats, order: Integers, receipts: Floats, thread: int
+) -> None:
+    _run_unlocked(weighted.issue, _settle_weighted, tracks, options, steps, order, receipts, thread)
 
 
 @entry(_RUN)
-def run_adaptive(tracks: Floats, options: Floats, steps: Floats, order: Integers, receipts: Floats) -> None:
-    _run(adaptive.issue, _settle_adaptive, tracks, options, steps, order, receipts)
+def run_adaptive(
+    tracks: Floats, options: Floats, steps: Floats, order: Integers, receipts: Floats, thread: int
+) -> None:
+    _run_unlocked(adaptive.issue, _settle_adaptive, tracks, options, steps, order, receipts, thread)
 
 
 @entry("i8(f8)")

@@ -15,7 +15,7 @@ from ..._kernels import adaptive
 from ..._kernels.jit import Floats, Integers
 from ..._kernels.steps import with_room
 from .._settings import Settings
-from . import memory, track_kernels
+from . import memory, threads, track_kernels
 from .track_kernels import (
     ACTUAL,
     CALIBRATOR,
@@ -74,9 +74,15 @@ class CompiledTracks:
 
     def run(self, steps: Floats, order: Integers, receipts: int = 1, x: Any = None) -> None:
         """Take the rows in this order. They leave their receipts in so many places."""
-        if receipts > len(self._receipts):
-            self._receipts = with_room(self._receipts, receipts)
-        self._kernel.call(self._tracks.table, self._options, steps, order, self._receipts)
+        if len(order) > 1 or receipts > 1:
+            self._receipts = with_room(self._receipts, receipts + threads.MOST_THREADS)
+        run, tables = self._kernel.call, (self._tracks.table, self._options, steps)
+        if len(order) < 2 * threads.LEAST_STEPS:
+            run(*tables, order, self._receipts, 0)
+        else:
+            threads.run_in_parts(
+                lambda part, thread: run(*tables, part, self._receipts, thread), steps, order
+            )
 
     def receipt(self, place: int) -> bytes:
         return bytes(self._receipts[place])

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kernels.jit import Floats
 from .waiting import REMEMBERED_ACTUALS
 
 _SERIES, _TIME, _ACTUAL, _HORIZON = range(4)
 _LEAST_UNSORTED = 250_000  # rows, so that sorting costs little for each
+
+
+def narrow(places: NDArray[Any]) -> NDArray[Any]:
+    """numpy sorts 16 bits by radix, which is several times as fast."""
+    return places.astype(np.uint16) if places.max() < 2**16 else places
 
 
 class History:
@@ -48,8 +55,9 @@ class History:
     def _sort(self) -> None:
         kept = np.isin(self._sorted[:, _SERIES], list(self._places))
         rows = np.concatenate((self._sorted[kept], *self._unsorted))
-        rows = rows.take(np.lexsort((rows[:, _TIME], rows[:, _SERIES].astype(np.int32))), 0)
-        series, starts, sizes = np.unique(rows[:, _SERIES], return_index=True, return_counts=True)
+        rows = rows.take(np.lexsort((rows[:, _TIME], narrow(rows[:, _SERIES]))), 0)
+        starts = np.flatnonzero(np.diff(rows[:, _SERIES], prepend=-1))
+        series, sizes = rows[starts, _SERIES], np.diff(starts, append=len(rows))
         times = np.cumsum(np.diff(rows[:, _TIME], prepend=np.nan) != 0)
         rows = rows[np.repeat(times[starts + sizes - 1], sizes) - times < REMEMBERED_ACTUALS]
         ends = np.searchsorted(rows[:, _SERIES], series, "right").tolist()

@@ -131,11 +131,15 @@ def _zoned(wall: NDArray[Any], utc: NDArray[Any]) -> NDArray[Any]:
     return times
 
 
+def _fits(times: NDArray[Any], unit: str) -> bool:
+    return bool(((times.astype(f"datetime64[{unit}]") == times) | np.isnat(times)).all())
+
+
 def _in_coarsest_unit(values: NDArray[Any]) -> NDArray[Any]:
     """So that a date is written without a time of day."""
     if values.dtype.kind != "M":
         return values
     for unit in ("D", "s"):
-        if np.array_equal(coarse := values.astype(f"datetime64[{unit}]"), values, equal_nan=True):
-            return coarse
+        if all(_fits(part, unit) for part in (values[:_SAMPLE], values)):
+            return values.astype(f"datetime64[{unit}]")
     return values.astype("datetime64[us]")

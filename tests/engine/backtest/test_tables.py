@@ -177,3 +177,15 @@ def test_progress_is_told_up_to_the_total():
 def test_names_stay_text_in_a_notebook():
     (engine := Engine()).process({"series": "<b>", "time": 1, "forecast": 1, "actual": 1})
     assert "&lt;b&gt;" in engine._repr_html_() and "<b>" not in engine._repr_html_()
+
+
+@pytest.mark.parametrize("series", [1, 50])
+def test_several_threads_give_what_one_gives(series, monkeypatch):
+    table, results = panel(series, 3000 // series), []
+    table["actual"][::97] = np.nan
+    monkeypatch.setattr("os.cpu_count", lambda: 4)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 4)
+    for least_steps in (10**9, 100):
+        monkeypatch.setattr("streamcp.engine._calibrate.threads.LEAST_STEPS", least_steps)
+        results.append((bounds((engine := Engine()).calibrate(table)).tobytes(), engine.to_bytes()))
+    assert results[0] == results[1]
