@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-NAMES = ["library", "memory", "tables", "command", "scaling", "accuracy", "river_wrapper", "service", "monitor"]
+NAMES = [
+    "library",
+    "memory",
+    "tables",
+    "command",
+    "scaling",
+    "accuracy",
+    "river_wrapper",
+    "service",
+    "monitor",
+]
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)

@@ -76,7 +76,7 @@ class Placing:
             self.assumed += int((is_unsaid & is_forecast & is_judged & ~np.isnan(matrix[:, TIME])).sum())
         self._clock.take_all(series, matrix, calendar.PLACE)
         if self._router.settings.model and rows.details is not None:
-            is_forecast = is_forecast | [each is not None and each.x is not None for each in rows.details]
+            is_forecast |= np.array([each is not None and each.x is not None for each in rows.details], bool)
         # An actual is known to a forecast that is made at the very moment when it is due.
         keys = np.where(is_forecast, matrix[:, ISSUED], np.nextafter(matrix[:, TIME] + self._clock.lag, -inf))
         keys = np.where(keys == -inf, matrix[:, TIME] - _UNTIMED, keys)  # the step is unknown
