@@ -1,13 +1,10 @@
-"""Interval scores and alerts on real series: `python -m benchmarks.accuracy [FOLDER]`."""
+"""Interval scores on last-value forecasts of real series: `python -m benchmarks.accuracy [FOLDER]`."""
 
 import sys
 
 import numpy as np
 
-from streamcp import AdaptiveCP, NexCP, SplitCP
-from streamcp.engine._core import Engine
-from streamcp.engine._events import Alert, Event
-from streamcp.engine._settings import Settings
+from streamcp import AdaptiveCP, Engine, NexCP, SplitCP
 
 from . import peers, series
 
@@ -16,7 +13,7 @@ WARM_UP = 200
 
 def ours(method, **settings):
     return lambda stream: method(peers.ALPHA, **settings).replay(
-        stream.forecasts, stream.actuals, stream.delay
+        stream.forecasts, stream.actuals, stream.delay, t=stream.times
     )
 
 
@@ -38,20 +35,26 @@ def score_and_coverage(bounds, actuals, start=WARM_UP):
 
 
 def alerts_per_thousand(stream):
-    engine, raised = Engine(Settings()), 0
-    for row, pair in enumerate(zip(stream.forecasts.tolist(), stream.actuals.tolist(), strict=True)):
-        outputs = engine.process(Event("", row, float(row), *pair, stream.delay))
-        raised += sum(type(output) is Alert and output.state == "raised" for output in outputs)
+    engine, raised = Engine(), 0
+    times = range(len(stream.actuals)) if stream.times is None else stream.times.tolist()
+    for time, forecast, actual in zip(times, stream.forecasts.tolist(), stream.actuals.tolist(), strict=True):
+        events = engine.process(
+            {"time": time, "horizon": stream.delay, "forecast": forecast, "actual": actual}
+        )
+        raised += sum(event["type"] == "alert" and event["state"] == "raised" for event in events)
     return 1000 * raised / len(stream.actuals)
 
 
-def main(folder=None):
-    print("Interval score over NexCP's (coverage), and alerts raised in 1,000 events.")
+def report(streams, warm_up=WARM_UP):
+    print(
+        f"Interval score over NexCP's (coverage) after {warm_up:,} rows, and alerts raised in 1,000 events."
+    )
     print(f"{'series, steps ahead':26}" + "".join(f"{name:>15}" for name in METHODS) + "  alerts")
     ratios = []
-    for stream in series.streams(folder):
+    for stream in streams:
         figures = {
-            name: score_and_coverage(method(stream), stream.actuals) for name, method in METHODS.items()
+            name: score_and_coverage(method(stream), stream.actuals, warm_up)
+            for name, method in METHODS.items()
         }
         ratios.append([score / figures["NexCP"][0] for score, _ in figures.values()])
         cells = (
@@ -66,4 +69,4 @@ def main(folder=None):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    report(series.streams(*sys.argv[1:]))

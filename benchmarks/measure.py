@@ -1,18 +1,23 @@
 import time
 
 
-def seconds(action):
-    began = time.perf_counter()
+def seconds(action, clock=time.perf_counter):
+    began = clock()
     action()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def fastest(*actions, rounds=7):
+def fastest(*actions, rounds=7, clock=time.perf_counter):
     """The least time of each action. They take turns, so that a noisy spell hits them all."""
     return [
         min(times)
-        for times in zip(*([seconds(each) for each in actions] for _ in range(rounds)), strict=True)
+        for times in zip(*([seconds(each, clock) for each in actions] for _ in range(rounds)), strict=True)
     ]
+
+
+def least_cpu(*actions, rounds=7):
+    """The same in CPU time, for work in this process. Other programs disturb that less."""
+    return fastest(*actions, rounds=rounds, clock=time.process_time)
 
 
 def show(what, figure, unit="", at_most=None, at_least=None):

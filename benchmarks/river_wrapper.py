@@ -1,14 +1,14 @@
-"""ConformalRegressor beside river's RegressionJackknife, around the same scaler and linear regression."""
+"""ConformalRegressor beside river's RegressionJackknife, around the same model."""
 
 from functools import partial
 
 import numpy as np
-from river import conf, datasets, linear_model, preprocessing
+from river import conf, datasets, forest, linear_model, preprocessing
 
 from streamcp.river import ConformalRegressor
 
 from .accuracy import score_and_coverage
-from .measure import compare, fastest
+from .measure import compare, least_cpu
 
 LAGS = 4
 WRAPPERS = ConformalRegressor, conf.RegressionJackknife
@@ -26,8 +26,12 @@ def numeric(dataset):
     return [({name: v for name, v in x.items() if isinstance(v, int | float)}, y) for x, y in dataset]
 
 
-def bounds(wrapper, rows):
-    model, found = wrapper(preprocessing.StandardScaler() | linear_model.LinearRegression(), 0.9), []
+def linear():
+    return preprocessing.StandardScaler() | linear_model.LinearRegression()
+
+
+def bounds(wrapper, rows, regressor=linear):
+    model, found = wrapper(regressor(), 0.9), []
     for x, y in rows:
         interval = model.predict_one(x, with_interval=True)
         found.append((interval.lower, interval.upper))
@@ -35,9 +39,9 @@ def bounds(wrapper, rows):
     return np.array(found).T
 
 
-def compare_times(name, rows, rounds):
-    runs = [partial(bounds, wrapper, rows) for wrapper in WRAPPERS]
-    ours, theirs = (each / len(rows) * 1e6 for each in fastest(*runs, rounds=rounds))
+def compare_times(name, rows, rounds, regressor=linear):
+    runs = [partial(bounds, wrapper, rows, regressor) for wrapper in WRAPPERS]
+    ours, theirs = (each / len(rows) * 1e6 for each in least_cpu(*runs, rounds=rounds))
     compare(f"{name}: predict + learn", ours, "river's wrapper", theirs, "µs", at_most=1)
 
 
@@ -50,6 +54,9 @@ def main():
         ours, theirs = (score_and_coverage(bounds(wrapper, rows), labels)[0] for wrapper in WRAPPERS)
         compare(f"{name}: interval score", ours, "river's wrapper", theirs, "", at_most=1)
     compare_times("SP500Stocks 30 times over", 30 * examples["SP500Stocks"], rounds=7)
+    # River's wrapper asks the model twice for each row, which costs it more around a slower model.
+    rows, trees = examples["WaterFlow"][:FIRST_ROWS], partial(forest.ARFRegressor, n_models=3, seed=0)
+    compare_times(f"WaterFlow, first {FIRST_ROWS:,} rows, 3 trees", rows, rounds=7, regressor=trees)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Real series, and forecasts of them to put intervals on."""
 
 import csv
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ class Stream(NamedTuple):
     forecasts: np.ndarray
     actuals: np.ndarray
     delay: int
+    times: np.ndarray | None = None
 
 
 def load(folder=None):
@@ -44,3 +46,25 @@ def streams(folder=None):
         values = np.asarray(values, float)
         for steps in (1, AHEAD):
             yield Stream(name, values[:-steps], values[steps:], steps)
+
+
+def issued(path, delay):
+    """A CSV of forecasts that were really made, in order of time. Rows that lack a value are left out."""
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        reader = csv.DictReader(file)
+        if lacking := {"time", "forecast", "actual"} - set(reader.fieldnames or ()):
+            raise ValueError(f"it has no column {', '.join(sorted(lacking))}")
+        rows = [
+            (_seconds(it["time"]), float(it["forecast"] or "nan"), float(it["actual"] or "nan"))
+            for it in reader
+        ]
+    rows = np.reshape(rows, (-1, 3))
+    times, forecasts, actuals = rows[np.isfinite(rows).all(axis=1)].T
+    if (np.diff(times) < 0).any():
+        raise ValueError("its rows are not in order of time")
+    return Stream(path.stem, forecasts, actuals, delay, times)
+
+
+def _seconds(text):
+    time = datetime.fromisoformat(text)
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
