@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench broker chaos
+.PHONY: demo test lint bench broker chaos samples
 
 .venv/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,9 @@ broker: .venv/.ready
 
 chaos: .venv/.ready
 	PYTHONPATH=tests $(BIN)/python tests/support/chaos.py $(ARGS)
+
+samples: .venv/.ready
+	$(BIN)/python tests/support/states.py
 
 bench: .venv/.ready
 	PYTHONPATH=tests:tests/support $(BIN)/python -m benchmarks $(ARGS)

@@ -1,5 +1,6 @@
 """The examples in the manual and in examples/ run."""
 
+import importlib
 import os
 import re
 import shlex
@@ -63,3 +64,9 @@ def test_an_example_runs(script, tmp_path):
     command = [sys.executable, script, *SCRIPTS.get(script.stem, ())]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=180)
     assert printed.strip() and "nan" not in printed
+
+
+@pytest.mark.parametrize("module", ["", ".engine", ".river", ".unified", ".bounds"])
+def test_the_reference_has_every_public_name(module):
+    named = set(re.findall(r"`(\w+)", (ROOT / "docs/python.md").read_text()))
+    assert set(importlib.import_module(f"streamcp{module}").__all__) <= named

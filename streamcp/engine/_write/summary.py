@@ -113,25 +113,21 @@ class Summary(list[dict[str, Any]]):
                 ("The models, with the lowest score, which is the best, first.", _table(ranked, ["model"]))
             )
         if self.quantiles:
-            sides = (
-                {"after": "", "before": "input_"}
-                if self.quantiles[0]["input_under"] is not None
-                else {"after": ""}
-            )
-            cells = [
-                [
-                    f"{row['level']:g}",
-                    *(_range(row[f"{side}under"], row[f"{side}up_to"]) for side in sides.values()),
-                ]
-                for row in self.quantiles
-            ]
-            tables.append(
-                (
-                    "The share of actuals under each quantile, after calibration and before.",
-                    [["level", *sides], *cells],
-                )
-            )
+            tables.append(self._table_of_shares())
         return tables
+
+    def _table_of_shares(self) -> tuple[str, list[list[str]]]:
+        has_inputs = self.quantiles[0]["input_under"] is not None
+        sides = {"after": "", "before": "input_"} if has_inputs else {"share": ""}
+        cells = [
+            [
+                f"{row['level']:g}",
+                *(_range(row[f"{side}under"], row[f"{side}up_to"]) for side in sides.values()),
+            ]
+            for row in self.quantiles
+        ]
+        title = f"The share of actuals under each quantile{', after calibration and before' * has_inputs}."
+        return title, [["level", *sides], *cells]
 
     def _verdict(self) -> list[str]:
         total, lines = self._all, []
