@@ -9,12 +9,14 @@ import msgspec
 import numpy as np
 
 from .. import _checks as checks
+from .._calibration import time_units
 from .._calibration.distribution import Ruler
 from .._calibration.interval import Interval
 from .._calibration.options import Alpha, Score, checked
 from .._kernels import adaptive, error_model, layout
 from .._kernels import model_layout as m
 from .._kernels.jit import Floats
+from .._kernels.periods import GAP
 from .._state.locking import locked
 from .._state.saving import require
 from . import adaptive_format_1
@@ -114,6 +116,21 @@ class AdaptiveCP(SpannedCalibrator):
         model = self._error_model(self._model)
         model[m.GIVEN_PERIOD] = self._span or 0.0
         model[m.GIVEN_AS_NUMBER] = bool(self._span) and not self._span_is_duration
+
+    def _upkeep(self) -> None:
+        """The first survey of the times shows whether a duration can be a season at all."""
+        to_check = self._span_is_duration and not self._usual_gap()
+        super()._upkeep()
+        if to_check and self._span and self._span <= (gap := self._usual_gap()):
+            checks.warn(
+                f"period={time_units.as_text(self._span)} is no longer than the step of t, which is"
+                f" {time_units.as_text(gap)}, so no season is learnt; give a longer period, or none"
+            )
+
+    def _usual_gap(self) -> float:
+        """Between times, or 0 until they have been surveyed."""
+        model = self._error_model(self._model)
+        return float(model[m.FOUND + GAP]) if model[m.GROWN] else 0.0
 
     def _ruler(self, receipt: Floats) -> Ruler:
         low, high, unit, _, _ = super()._ruler(receipt)

@@ -103,6 +103,14 @@ def test_too_little_weight_warns_with_a_half_life_that_works(run, half_life, t, 
     assert np.isfinite(run(NexCP(half_life=better), ZEROS[:500], NOISE[:500], delay, t=t))[:, 150:].all()
 
 
+def test_a_period_within_one_step_warns_once():
+    with pytest.warns(
+        UserWarning, match="period='1m' is no longer than the step of t, which is '1h'"
+    ) as caught:
+        AdaptiveCP(period="1m").replay(ZEROS, NOISE, t=HOURLY)
+    assert [each.filename for each in caught] == [__file__]
+
+
 def test_a_half_life_in_steps_beside_dates_is_refused():
     with pytest.raises(ValueError, match=r"half_life=24 is in seconds.*such as half_life='2d'"):
         NexCP(half_life=24).replay(ZEROS, NOISE, t=HOURLY)
