@@ -127,8 +127,6 @@ class Roster:
             room[:] = (
                 max(2 * have, 1) if want > have else have for want, have in zip(wanted, room, strict=True)
             )
-            self.heard, self.pool_places = (
-                with_room(self.heard, room[0]),
-                with_room(self.pool_places, room[0]),
-            )
+            self.heard = with_room(self.heard, room[0])
+            self.pool_places = with_room(self.pool_places, room[0])
             self._reserve(*room)

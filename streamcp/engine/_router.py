@@ -36,9 +36,7 @@ class Router:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.stages, self.history = settings, Stages(settings), History()
         self.roster, self.clock = self.stages.roster, self.stages.clock
-        self.models: list[
-            str
-        ] = []  # the columns of forecasts that were compared, which end the series' names
+        self.models: list[str] = []  # the columns of forecasts that were compared; they end series' names
         self.forecast_columns: list[str] = []  # all that tables have had, to know them again
         self.waiting = 0  # pending forecasts and early actuals, over all series
         self.evicted_series = self.evicted_actuals = 0

@@ -77,26 +77,18 @@ class Stages:
 
     def issue(self, series: Series, event: Event, moment: Moment, actual: float, out: list[Output]) -> Ticket:
         """Answer a forecast. With an actual, judge it too, and hold the lesson until it is due."""
-        forecast, horizon, given = (
-            nan if event.forecast is None else event.forecast,
-            int(moment.horizon),
-            event.quantiles,
-        )
+        forecast = nan if event.forecast is None else event.forecast
+        horizon = int(moment.horizon)
+        given = event.quantiles
         low, high = (min(forecast), max(forecast)) if isinstance(forecast, tuple) else (forecast, forecast)
         if given:
             self.quantiles.set_for(list(given))  # which may refuse, before anything has changed
         action = ISSUE | (0 if isnan(actual) else SETTLE) | (0 if event.actual is None else HEAR)
+        track, pool = self.roster.track(series, horizon), self.roster.pool_places[series.place]
         _INPUT.pack_into(
             self._bytes,
             0,
-            *(
-                action,
-                series.place,
-                self.roster.track(series, horizon),
-                self.roster.pool_places[series.place],
-                horizon,
-                0,
-            ),
+            *(action, series.place, track, pool, horizon, 0),
             *(moment.time, moment.issued, moment.time + self.clock.lag, moment.dated, moment.known_by),
             *(low, high, 1.0 if event.scale is None else event.scale, actual),
             *(-inf if event.floor is None else event.floor, inf if event.ceiling is None else event.ceiling),
@@ -141,16 +133,8 @@ class Stages:
             | (ROLLING if at else 0)
             | (OF_QUANTILES if issued and issued.was_given else 0)
         )
-        _HEAD.pack_into(
-            self._bytes,
-            0,
-            action,
-            series.place,
-            track,
-            self.roster.pool_places[series.place],
-            answer.horizon,
-            0,
-        )
+        pool = self.roster.pool_places[series.place]
+        _HEAD.pack_into(self._bytes, 0, action, series.place, track, pool, answer.horizon, 0)
         self._bytes[FIGURES] = ticket.figures
         if at:
             row[step.TIME], row[step.DATED] = at.time, float(at.dated)
@@ -185,9 +169,8 @@ class Stages:
             figures._add_quantiles(answer.quantiles, answer.input_quantiles, value, count)
         self.tallies[track] = astuple(figures)
         p_value = self.tracks.correct(track, ticket.receipt, first, actual) if ticket.receipt else nan
-        if (
-            answer.borrowed or not ticket.receipt
-        ):  # the track's own says little, so only its side of alpha is kept
+        # The track's own then says little, so only its side of alpha is kept.
+        if answer.borrowed or not ticket.receipt:
             p_value = 1.0 if answer.lower <= actual <= answer.upper else 1 - answer.level
         return replace(outcome_of(answer, actual, p_value), replaces=first)
 

@@ -15,5 +15,7 @@ def summarise(
     counts = [
         f"{summary.total[name]:,} {name}" for name in ("answered", "settled", "pending", "missing", "expired")
     ]
-    lines = summary.lines(most, f"{rows:,} rows: {', '.join(counts)}, {rejected:,} rejected.")
+    lines = summary.lines(
+        most, f"{rows:,} row{'s' * (rows != 1)}: {', '.join(counts)}, {rejected:,} rejected."
+    )
     return {"rows": rows, "rejected": rejected} | summary.as_dict(), lines

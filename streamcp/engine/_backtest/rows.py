@@ -109,11 +109,9 @@ def as_steps(
         for column in range(steps.shape[1]):
             new[column] = nan if step.P_VALUE <= column < step.OWN_SCORES else 0.0
         new[step.ACTION] = step.ISSUE + step.SETTLE * is_whole + step.HEAR * (int(row[HAS]) & ACTUAL > 0)
-        new[step.SERIES], new[step.TRACK], new[step.POOL] = (
-            row[SERIES],
-            tracks[index],
-            pools[int(row[SERIES])],
-        )
+        new[step.SERIES] = row[SERIES]
+        new[step.TRACK] = tracks[index]
+        new[step.POOL] = pools[int(row[SERIES])]
         new[step.TIME], new[step.ISSUED], new[step.DUE] = time, row[calendar.ISSUED], time + lag
         new[step.DATED], new[step.COUNTED] = row[calendar.DATED], row[calendar.KNOWN_BY]
         new[step.LOW], new[step.HIGH], new[step.SCALE] = row[LOW], row[HIGH], row[SCALE]

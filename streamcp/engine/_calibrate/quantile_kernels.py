@@ -202,11 +202,9 @@ def _score(levels: Pointer, values: Pointer, actual: float, shares: Pointer, fir
         if level[IS_SHOWN]:
             total, count = total + error * (level[LEVEL] - (error < 0)), count + 1
             own = at(shares, int(level[SLOT]) // 2 * SHARES + first)
-            own[MET], own[BELOW], own[AT_MOST] = (
-                own[MET] + 1,
-                own[BELOW] + (error < 0),
-                own[AT_MOST] + (error <= 0),
-            )
+            own[MET] += 1
+            own[BELOW] += error < 0
+            own[AT_MOST] += error <= 0
     return total / count
 
 
@@ -226,11 +224,9 @@ def run(
     outputs: Floats,
 ) -> None:
     """The rows have the set `which`, in which `ends` are the places of the intervals' bounds, or -1."""
-    levels, lesson, chosen = (
-        at(pointer_to(sets), which * sets.shape[1]),
-        pointer_to(scratch),
-        pointer_to(options),
-    )
+    levels = at(pointer_to(sets), which * sets.shape[1])
+    lesson = pointer_to(scratch)
+    chosen = pointer_to(options)
     count = int(levels[0])
     for index in range(len(steps)):
         row = at(pointer_to(steps), index * steps.shape[1])

@@ -49,9 +49,8 @@ class Calibrated(NamedTuple):
         """After and before."""
         places, after, before = self.levels.places, self.outputs[index].tolist(), self.inputs[index].tolist()
         shown = [(level, places[level]) for level in self.levels.shown]
-        return {level: after[at] for level, at in shown}, {
-            level: before[at] for level, at in shown
-        } if was_given else None
+        inputs = {level: before[at] for level, at in shown} if was_given else None
+        return {level: after[at] for level, at in shown}, inputs
 
 
 class SavedOffsets(msgspec.Struct, array_like=True):
@@ -152,10 +151,8 @@ class QuantileSets:
             self._queues.drop([emptied])
 
     def save_tracks(self) -> dict[int, SavedOffsets]:
-        waiting, levels = (
-            heaps.by_place(self._queues.table, self._tracks),
-            [each[1] for each in self._by_levels],
-        )
+        waiting = heaps.by_place(self._queues.table, self._tracks)
+        levels = [each[1] for each in self._by_levels]
         saved = {}
         for track in np.flatnonzero(self._tracks[:, heaps.OWNER_TAG]).tolist():
             lessons = np.frombuffer(waiting.get(track, b"")).reshape(-1, heaps.LESSON).copy()
@@ -169,10 +166,8 @@ class QuantileSets:
     def save_pool(self, pool: int) -> SavedQuantilePool | None:
         if pool not in self._group_places:
             return None
-        rows, heap = (
-            {horizon: self._groups[at] for horizon, at in self._group_places[pool].items()},
-            self._queues.table[pool],
-        )
+        rows = {horizon: self._groups[at] for horizon, at in self._group_places[pool].items()}
+        heap = self._queues.table[pool]
         groups = {
             horizon: SavedOffsets(pack(row[:SHARED]), self._listed(row[SHARED:]))
             for horizon, row in sorted(rows.items())

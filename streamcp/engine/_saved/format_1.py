@@ -178,10 +178,8 @@ def _catch_up(router: Router, series: Series, old: _Series) -> None:
     times = [key for key, _ in (*old.older, *old.recent, *old.pending) if isinstance(key, float)]
     dated = bool(times) and max(times) > LEAST_EPOCH
     if old.outlook and (latest := old.outlook.clock.instant) is not None:
-        times, dated = (
-            (latest - np.cumsum([0, *old.outlook.clock.gaps[::-1]])).tolist(),
-            is_date(old.outlook.clock.time, latest),
-        )
+        times = (latest - np.cumsum([0, *old.outlook.clock.gaps[::-1]])).tolist()
+        dated = is_date(old.outlook.clock.time, latest)
     require(all(abs(time) < 2**63 for time in times), "a time is out of range")
     for time in times:
         router.clock.take(series.place, Moment(time, time, dated, nan, nan, 0, nan, 0), calendar.OBSERVE)

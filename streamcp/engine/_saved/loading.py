@@ -56,11 +56,9 @@ def loaded(saved: shapes.Engine, settings: Settings) -> Router:
             stages.quantiles.load_pool(place, saved.quantile_pools[name], offsets)
     require_counts(totals.evicted_series, totals.evicted_actuals)
     router.evicted_series, router.evicted_actuals = totals.evicted_series, totals.evicted_actuals
-    router.evicted, router.models, router.forecast_columns = (
-        _checked(totals.evicted),
-        saved.models,
-        saved.forecast_columns,
-    )
+    router.evicted = _checked(totals.evicted)
+    router.models = saved.models
+    router.forecast_columns = saved.forecast_columns
     stages.quantiles.add_shares(totals.shares)
     return router
 
@@ -108,10 +106,8 @@ def _check_ticket(router: Router, series: Series, ticket: Ticket, calibrator: Ca
     require(0 < ticket.answer.level < 1 and ticket.answer.series == series.name, "a forecast is out of range")
     require(len(ticket.figures) == FIGURES.stop - FIGURES.start, "a forecast has the wrong size")
     row = np.r_[np.zeros(step.TIME), np.frombuffer(ticket.figures)]
-    ages, sizes = (
-        row[[step.AGE, step.POOL_AGE]],
-        row[[step.LOW, step.HIGH, step.SCALE, step.FACTOR, step.NUMBER]],
-    )
+    ages = row[[step.AGE, step.POOL_AGE]]
+    sizes = row[[step.LOW, step.HIGH, step.SCALE, step.FACTOR, step.NUMBER]]
     require(np.isin(ages, range(AGES)).all() and np.isfinite(sizes).all(), "a forecast is out of range")
     require(
         min(row[[step.SCALE, step.FACTOR]]) >= 0 and not abs(row[step.TIME]) >= 2**63,

@@ -99,12 +99,10 @@ def _pinball(quantiles: Quantiles, actual: float) -> float:
 
 @inlined
 def _count(tally: Pointer, row: Pointer, alpha: float, wants_lower: bool, wants_upper: bool) -> None:
-    lower, upper, actual, action = (
-        row[step.BOUNDS],
-        row[step.BOUNDS + 1],
-        row[step.ACTUAL],
-        int(row[step.ACTION]),
-    )
+    lower = row[step.BOUNDS]
+    upper = row[step.BOUNDS + 1]
+    actual = row[step.ACTUAL]
+    action = int(row[step.ACTION])
     if action & step.ISSUE:
         tally[BORROWED] += row[step.BORROWED]
     if action & step.SETTLE:

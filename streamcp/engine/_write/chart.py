@@ -148,10 +148,8 @@ def _rows_of(frame: Frame, roles: dict[str, Any], series: Any) -> tuple[str, NDA
     if isinstance(series, list | tuple) and len(keys) != len(
         series
     ):  # find the columns that hold those values
-        keys, spare = (
-            [],
-            [place for place in range(len(frame.names)) if frame.column(place).dtype.kind in "OUi"],
-        )
+        keys = []
+        spare = [place for place in range(len(frame.names)) if frame.column(place).dtype.kind in "OUi"]
         for value in series:
             keys += [place for place in spare if place not in keys and value in listed(frame.column(place))][
                 :1
