@@ -7,7 +7,7 @@ import secrets
 import sys
 import warnings
 from datetime import UTC, date, datetime, timedelta
-from math import isfinite, isnan, nan
+from math import isfinite, nan
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -51,10 +51,6 @@ def finite(name: str, value: Any) -> float:
 def number_or_missing(name: str, value: Any) -> float:
     """None, and pandas' NA, come back as NaN."""
     return nan if value is None or type(value).__name__ == "NAType" else number(name, value)
-
-
-def finite_or_missing(name: str, value: Any) -> float:
-    return nan if isnan(number_or_missing(name, value)) else finite(name, value)
 
 
 def scale(value: Any) -> float:

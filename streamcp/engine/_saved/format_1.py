@@ -190,7 +190,7 @@ def _catch_up(router: Router, series: Series, old: _Series) -> None:
                 all(0 <= value < 1e307 for value in msgspec.structs.astuple(track.alerts[1])),
                 "an alert is out of range",
             )
-            router.stages.watch.adopt_format_1(series.place, series.tracks[horizon], *track.alerts)
+            router.stages.watch.adopt_format_1(series.place, series.tracks[horizon], track.alerts[1])
         for held in track.held:
             owed.append(held.outcome)
             before = waiting.count

@@ -110,7 +110,7 @@ class Watch:
         if not (self._shared["members"] or self._shared["turn"]):
             self._shared["progress"] = progress
 
-    def adopt_format_1(self, series: int, track: int, alarm_bytes: bytes, evidence: Any) -> None:
+    def adopt_format_1(self, series: int, track: int, evidence: Any) -> None:
         """Alerts that were up stay up, and the evidence on coverage goes on. Format 1 knew no usual sizes."""
         state = self._tracks[track]
         state["outcomes"], state["miss_evidence"] = WARM_UP, min(evidence.evidence, MISS_EVIDENCE)
