@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 import states
 import streamcp
 from streamcp._state.saving import seal, unseal
-from streamcp.engine import Engine, Refused
+from streamcp.engine import Engine, Parser, Refused
 from streamcp.engine._read.names import USUAL
 from streamcp_connectors.monitor import Monitor
-from test_variants import VARIANTS
+from variants import VARIANTS
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))
 FLOATS = [
@@ -71,7 +71,7 @@ def blobs():
     return states.make_all()
 
 
-@pytest.mark.parametrize("name", [*states.OBJECTS, *states.ENGINES, "snapshot", "journal"])
+@pytest.mark.parametrize("name", [*states.OBJECTS, *states.ENGINES, *states.PANELS, "snapshot", "journal"])
 def test_damaged_state_is_refused_or_can_be_used(blobs, name):
     refused = 0
     for seed in range(300 * ROUNDS):
@@ -106,7 +106,10 @@ scalars = st.one_of(
     st.text("0123456789-/:.,TZ +%eMarJanPM", max_size=24),
 )
 values = st.one_of(
-    scalars, scalars, st.lists(scalars, max_size=2), st.dictionaries(st.text(max_size=1), scalars, max_size=2)
+    scalars,
+    scalars,
+    st.lists(scalars, max_size=2),
+    st.dictionaries(st.sampled_from(["", "a", "0.1", "0.9"]), scalars, max_size=2),
 )
 usual = st.fixed_dictionaries(
     {}, optional={name: st.integers(1, 3) for name in ("time", "forecast", "actual")}
@@ -123,6 +126,8 @@ events = st.builds(lambda usual, odd: json.dumps(usual | odd), usual, odd)
         {"model": "linear", "method": "drift-wcp", "max_series": 2},
         {"method": "nexcp", "half_life": 5, "max_pending": 2},
         {"method": "rlcp", "resample": True, "alpha": 0.4},
+        {"alpha": 0.4, "quantiles": [0.2], "floor": "floor", "pool": "pool", "whole_numbers": True, "lag": 1},
+        {"method": "split", "corrections": True, "timezone": "Europe/Paris", "pool": "all", "alpha": 0.4},
     ],
     ids=lambda chosen: chosen.get("method", "adaptive"),
 )
@@ -130,9 +135,10 @@ events = st.builds(lambda usual, odd: json.dumps(usual | odd), usual, odd)
 @given(st.lists(st.one_of(events, events, events, st.binary(max_size=20)), min_size=10, max_size=40))
 def test_any_events_are_answered_or_refused(chosen, lines):
     engine, monitor = Engine(**chosen), Monitor(None)
+    parser = Parser(engine.settings.fields)
     for line in lines:
         with suppress(Refused):
-            monitor._board.take(outputs := engine.process(states.PARSER.parse(line)))
+            monitor._board.take(outputs := engine.process(parser.parse(line)))
             assert all(each.lower <= each.upper for each in outputs if hasattr(each, "lower"))
             msgspec.json.encode(outputs)
     for track in monitor._board.tracks():

@@ -44,6 +44,13 @@ ENGINES = {
     "run-rlcp": Settings(method="rlcp", alpha=0.3, window=20),
 }
 
+PANELS = {
+    "pools": Settings(
+        window=40, alpha=(0.2, 0.05), pool="region", floor="least", quantiles=(0.1, 0.8), lag=1
+    ),
+    "corrections": Settings(method="nexcp", window=20, decay=0.99, pool="all", corrections=True),
+}
+
 
 def noise(step):
     return math.sin(step * step)
@@ -85,6 +92,27 @@ def lines(steps):
         yield from map(json.dumps, events)
 
 
+def drive_panel(engine, steps):
+    """Young series, cutoffs, sets of quantiles, corrected actuals, and a series that sticks."""
+    said, quantiles = [], {"0.1": -0.5, "0.5": 0.1, "0.9": 0.6}
+    for step in steps:
+        clock = {"issued": step, "time": step + 2, "region": "north", "least": -0.9}
+        for event in (
+            {"series": f"born {step // 25}", "forecast": 1, "actual": 1 + noise(step)} | clock,
+            {"series": "set", "quantiles": quantiles, "actual": noise(step + 1)} | clock,
+            {"series": "late set", "quantiles": quantiles} | clock,
+            {"series": "late set", "time": step, "actual": noise(step)},
+            {"series": "stuck", "forecast": noise(step)} | clock | {"region": "south"},
+            {"series": "stuck", "time": step, "actual": noise(min(step, 70) + 2)},
+            *[{"series": "late set", "time": step - 2, "actual": 3}] * (step % 40 == 1),
+        ):
+            try:
+                said += engine.process(event)
+            except Refused as error:
+                said.append(str(error))
+    return said
+
+
 def drive(engine, steps):
     said = []
     for line in lines(steps):
@@ -115,6 +143,9 @@ def make_all():
     for name, settings in ENGINES.items():
         drive(engine := Engine(settings), range(120))
         made[name] = state_file.encode(engine, Cursor(480, 9, 9, False, b"out.csv", 9))
+    for name, settings in PANELS.items():
+        drive_panel(engine := Engine(settings), range(120))
+        made[name] = engine.to_bytes()
     shard = Shard()
     for kind, steps in ((SNAPSHOT, range(110)), (JOURNAL, range(110, 120))):
         consume(shard, steps)
@@ -127,6 +158,10 @@ def go_on(name, blobs):
     steps = range(120, 160)
     if name in OBJECTS:
         return use(streamcp.from_bytes(blobs[name], ratio=ratio), steps)
+    if name in PANELS:
+        said = drive_panel(engine := Engine.from_bytes(blobs[name], PANELS[name]), steps)
+        engine.to_bytes()
+        return said
     if name in ENGINES:
         engine = Engine.from_bytes(state_file.decode(blobs[name]).engine, ENGINES[name])
         said = drive(engine, steps)
