@@ -13,6 +13,7 @@ NAMES = [
     "river_wrapper",
     "service",
     "monitor",
+    "alerts",
 ]
 
 for name in sys.argv[1:] or NAMES:
