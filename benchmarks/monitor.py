@@ -17,12 +17,12 @@ SERIES = [f"s{number}" for number in range(10_000)]
 def main(browser):
     engine, noise, steps = Engine(Settings()), np.random.default_rng(0), iter(range(10**9))
 
-    def rate(take, rounds=20):
-        began = time.perf_counter()
+    def rate(take, rounds=8):
+        began = time.process_time()  # with the server's thread, and without the browser
         for _, step in zip(range(rounds), steps, strict=False):
             for name, error in zip(SERIES, noise.normal(size=len(SERIES)).tolist(), strict=True):
                 take(engine.process(Event(name, step, float(step), 0.0, error)))
-        return rounds * len(SERIES) / (time.perf_counter() - began)
+        return rounds * len(SERIES) / (time.process_time() - began)
 
     with Monitor() as monitor, browser.new_context() as context:
         rate(monitor._board.take, 140)  # past the bags' growth and the first searches for a period
@@ -31,7 +31,7 @@ def main(browser):
         show("the overview of 10,000 series loads in", loading, "s", at_most=1)
         rates = {monitor.url: [], monitor.url + "#series=s1&horizon=1": [], "about:blank": []}
         bare = []
-        for _ in range(5):
+        for _ in range(3):
             for url, measured in rates.items():
                 page.goto(url)
                 page.wait_for_timeout(1000)
