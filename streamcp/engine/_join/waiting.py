@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import struct
 from collections import OrderedDict
 from collections.abc import Iterator
 from math import isnan
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import msgspec
 
@@ -15,6 +16,8 @@ REMEMBERED_ACTUALS = 64
 CORRECTABLE_ACTUALS = 400  # more than a year of days
 # An actual, and the horizons that it has settled.
 Known: TypeAlias = tuple[float, tuple[int, ...]]
+D = TypeVar("D", bound=dict[Any, Any])
+_PAIR, _MOST_PACKED = struct.Struct("2d"), 16
 
 
 class Issued(msgspec.Struct, array_like=True, gc=False):
@@ -42,6 +45,19 @@ def spelt_out(known: Known | float) -> Known:
     return known if isinstance(known, tuple) else (known, (1,))
 
 
+class _Empty(OrderedDict[Any, Any]):
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise TypeError("it is shared")
+
+
+# Most series never need most of their containers, and an empty one takes up to 128 bytes.
+_EMPTY = _Empty()
+
+
+def _own(container: D, kind: type[D]) -> D:
+    return kind() if container is _EMPTY else container
+
+
 class Waiting:
     __slots__ = (
         "blanks",
@@ -50,28 +66,40 @@ class Waiting:
         "expired_actuals",
         "memory",
         "older",
+        "packed",
         "pending",
         "recent",
         "settled",
     )
 
     def __init__(self) -> None:
-        self.pending: OrderedDict[Key, dict[int, Ticket]] = OrderedDict()
-        self.early: OrderedDict[Key, float] = OrderedDict()  # actuals that have met no forecast
-        self.blanks: dict[tuple[Key, int], None] = {}  # pending forecasts that came with a blank actual
+        self.pending: OrderedDict[Key, dict[int, Ticket]] = _EMPTY
+        self.early: OrderedDict[Key, float] = _EMPTY  # actuals that have met no forecast
+        self.blanks: dict[tuple[Key, int], None] = _EMPTY  # pending forecasts that came with a blank actual
         # Used actuals, in two generations so that forgetting costs nothing.
-        self.recent: dict[Key, Known | float] = {}
-        self.older: dict[Key, Known | float] = {}
-        self.settled: dict[Key, dict[int, tuple[Ticket, float]]] = {}  # where actuals may be corrected
+        self.recent: dict[Key, Known | float] = _EMPTY
+        self.older: dict[Key, Known | float] = _EMPTY
+        self.packed = b""  # a young series' times and bare actuals, until they move to `recent`
+        self.settled: dict[Key, dict[int, tuple[Ticket, float]]] = _EMPTY  # where actuals may be corrected
         self.memory = REMEMBERED_ACTUALS
         self.count = 0  # pending forecasts and early actuals
         self.expired_actuals = 0
 
+    def compact(self) -> None:
+        """After loading."""
+        for name in ("pending", "early", "blanks", "recent", "older", "settled"):
+            setattr(self, name, getattr(self, name) or _EMPTY)
+
     def known(self, key: Key) -> Known | None:
         if key in self.early:
             return self.early[key], ()
-        known = self.recent[key] if key in self.recent else self.older.get(key)
+        recent = self.unpacked() if self.packed else self.recent
+        known = recent[key] if key in recent else self.older.get(key)
         return None if known is None else spelt_out(known)
+
+    def unpacked(self) -> dict[Key, Known | float]:
+        """`recent`, or what stands in for it."""
+        return dict(_PAIR.iter_unpack(self.packed)) if self.packed else self.recent
 
     def has_seen(self, key: Key, horizon: int | None) -> bool:
         """Whether a forecast at this horizon has come for the key, or with None an actual."""
@@ -90,9 +118,11 @@ class Waiting:
         return None
 
     def add(self, key: Key, ticket: Ticket, blank: bool) -> None:
+        self.pending = _own(self.pending, OrderedDict)
         self.pending.setdefault(key, {})[ticket.answer.horizon] = ticket
         self.count += 1
         if blank:
+            self.blanks = _own(self.blanks, dict)
             self.blanks[key, ticket.answer.horizon] = None
 
     def withdraw(self, key: Key, horizon: int) -> Ticket | None:
@@ -114,6 +144,7 @@ class Waiting:
                 "--corrections"
             )
         self.count += key not in self.early
+        self.early = _own(self.early, OrderedDict)
         self.early[key] = actual
         return []
 
@@ -127,6 +158,7 @@ class Waiting:
             self.blanks.pop((key, horizon), None)
         if not isnan(actual):
             self.count -= len(self.pending.pop(key))
+            self.pending = self.pending or _EMPTY
             self.remember(key, actual, (*done, *tickets))
         return [tickets[horizon] for horizon in sorted(tickets)]
 
@@ -134,11 +166,18 @@ class Waiting:
         if known := self.known(key):
             horizons = tuple({*horizons, *known[1]})
             self.count -= self.early.pop(key, None) is not None
+        if self.recent is _EMPTY:
+            is_bare = type(key) is float and horizons == (1,)
+            if is_bare and len(self.packed) < _MOST_PACKED * _PAIR.size:
+                self.packed += _PAIR.pack(key, actual)
+                return
+            self.recent, self.packed = dict(self.unpacked()), b""
         if len(self.recent) >= self.memory:
             self.older, self.recent = self.recent, {}
         self.recent[key] = actual if horizons == (1,) else (actual, horizons)
 
     def keep_for_correction(self, key: Key, ticket: Ticket, actual: float) -> None:
+        self.settled = _own(self.settled, dict)
         self.settled.setdefault(key, {})[ticket.answer.horizon] = ticket, actual
         if len(self.settled) > CORRECTABLE_ACTUALS:
             del self.settled[next(iter(self.settled))]

@@ -137,6 +137,7 @@ def _waiting(saved: shapes.Waiting) -> Waiting:
     )
     actuals = [*waiting.early.values(), *(spelt_out(known)[0] for _, known in saved.recent + saved.older)]
     require(not any(abs(actual) > LARGEST for actual in actuals), "an actual is out of range")
+    waiting.compact()
     return waiting
 
 

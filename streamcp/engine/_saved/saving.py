@@ -54,7 +54,7 @@ def _waiting(waiting: Waiting) -> shapes.Waiting:
         [(key, list(tickets.values())) for key, tickets in waiting.pending.items()],
         list(waiting.early.items()),
         list(waiting.blanks),
-        list(waiting.recent.items()),
+        list(waiting.unpacked().items()),
         list(waiting.older.items()),
         [(key, list(pairs.values())) for key, pairs in waiting.settled.items()],
         waiting.expired_actuals,
