@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import ExitStack, closing
 
+import confluent_kafka as librdkafka
 import msgspec
 import numpy as np
 from kafka import OffsetAndMetadata, TopicPartition
@@ -35,15 +36,14 @@ def events(count, series, together=False):
 def fill(address, topic, given, partitions=PARTITIONS):
     """Returns the bytes of keys and values."""
     topics.create(address, partitions, topic)
-    size = 0
-    with closing(Clients(address).producer()) as sender:
-        for number, event in enumerate(given):
-            key, value = event["series"].encode(), json.dumps(event).encode()
-            sender.send(topic, value, key, partition=partition_of(key, partitions))
-            size += len(key) + len(value)
-            if number % 20_000 == 0:
-                sender.flush()
-        sender.flush()
+    size, sender = 0, librdkafka.Producer(topics.librdkafka_settings(address) | {"enable.idempotence": True})
+    for number, event in enumerate(given):
+        key, value = event["series"].encode(), json.dumps(event).encode()
+        sender.produce(topic, value, key, partition_of(key, partitions))
+        size += len(key) + len(value)
+        if number % 50_000 == 0:
+            sender.flush()
+    sender.flush()
     return size
 
 
@@ -82,7 +82,7 @@ def worker(address, source, name, *flags):
     )
 
 
-def throughput(address, count=300_000):
+def throughput(address, count=150_000):
     fill(address, "backlog", events(count, 100))
     bare, one, two = [], [], []
     for turn in range(2):
@@ -105,7 +105,7 @@ def served_rate(address, name, workers):
     return steady_rate(address, name)
 
 
-def latency(address, per_second=1000, seconds=20):
+def latency(address, per_second=1000, seconds=10):
     topics.create(address, PARTITIONS, "live", "answers")
     clients, sent_at, delays = Clients(address), {}, []
     count = per_second * seconds

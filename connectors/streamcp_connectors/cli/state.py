@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -150,5 +151,7 @@ def _levels(arguments: argparse.Namespace) -> None:
 
 
 def _print(*lines: str) -> None:
-    for line in lines:
-        print(printable(line))
+    try:
+        print("".join(printable(line) + "\n" for line in lines), end="", flush=True)
+    except BrokenPipeError:  # as into `head`. Python would complain again when it flushes at its exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -35,7 +35,7 @@ class Messages:
         """The intervals and outcomes of the record's own series take its headers and fields with them."""
         topic, messages = self._topics.output, []
         partitions = self._topics.counts[topic]
-        headers = self._headers_of(record) if record and record.headers else None
+        headers = self._headers_of(record) if record.headers else None
         for output in outputs:
             key, value = (output.series or "").encode(), _encode(output)
             is_answer = (headers or kept) and output.series == series and type(output) in (Answer, Outcome)

@@ -102,8 +102,8 @@ class Shard:
             outputs = self._apply(event, record)
         finally:
             self.series_in_hand = None
-        if record.key is not None:
-            self._note_key(event.series, record.key)
+        if (key := record.key) is not None and (key != event.series.encode() or self.notes.keys):
+            self._note_key(event.series, key)
         return outputs
 
     def alerts(self) -> list[Alert]:
