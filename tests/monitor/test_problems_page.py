@@ -67,6 +67,18 @@ def test_the_headline_is_never_calm_while_something_is_wrong(browser):
         assert not page.faults
 
 
+def test_charts_under_a_long_table_are_drawn_when_they_come_into_view(browser):
+    with Monitor() as monitor:
+        for time, number in np.ndindex(5, 100):
+            monitor._board.take([Outcome(f"s{number}", time, 1, 0.0, -1.0, 1.0, 0.9, 0.0, True, 0.5)])
+        with visit(browser, monitor.url, viewport=SCREEN) as page:
+            expect(page.locator("#rows tr")).to_have_count(100)
+            expect(page.locator("script[src='plotly.js']")).to_have_count(0)
+            page.locator("#timeline").scroll_into_view_if_needed()
+            expect(page.locator("#timeline.js-plotly-plot")).to_be_visible()
+            assert not page.faults
+
+
 def test_the_report_of_a_panel_opens_with_the_whole(browser, tmp_path):
     rng, covered = np.random.default_rng(0), []
     quantiles = {

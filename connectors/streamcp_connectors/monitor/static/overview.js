@@ -67,7 +67,6 @@ function showOverview(data, offset) {
     data.lag !== null && tile("Lag", count(data.lag), "records not answered yet"),
   );
   fill($("listed"), problem ? [`${problem} `, el("a", { href: linkWith({ problem: null }), class: "quiet" }, "show all")] : "Worst first");
-  showPanel(data);
   showIncidents(data);
   fill($("recent-title"), `Coverage, last ${data.recent_window}`);
   fill($("heard-title"), now ? "Last heard" : "Outcomes");
@@ -81,4 +80,5 @@ function showOverview(data, offset) {
   $("next").disabled = offset + PAGE >= data.found;
   $("rejected").hidden = !data.rejections.length;
   fill($("rejections"), data.rejections.map((each) => el("li", {}, each.reason, el("small", {}, each.where))));
+  showPanel(data);
 }

@@ -42,6 +42,8 @@ async function showPanel({ by_horizon: horizons, timeline: { dated, ...columns }
     showCard("spread", series >= PANEL_SERIES && spread.some(Boolean)) && (() => drawSpread(spread, level)),
     showCard("levels", quantiles) && (() => drawLevels("levels", quantiles)),
   ].filter(Boolean);
+  // Plotly takes a while to start, so a live page waits until the charts are about to be seen.
+  if (!window.Plotly && $("whole").getBoundingClientRect().top > 2 * innerHeight) return;
   const shown = JSON.stringify([horizons, bins, quantiles, colour("text"), innerWidth]);
   if (!drawings.length || shown === panelDrawn || !(await loadPlotly().then(() => true, () => false)) || $("overview").hidden) return;
   panelDrawn = shown;
