@@ -12,6 +12,7 @@ NAMES = [
     "accuracy",
     "river_wrapper",
     "service",
+    "failover",
     "monitor",
     "alerts",
 ]

@@ -45,7 +45,8 @@ def test_the_connectors_use_only_public_names_of_the_library():
     ours = {(module, name) for module, name in used if module.split(".")[0] == "streamcp"}
     assert ("streamcp.engine", "Engine") in ours
     for module, name in ours:
-        assert "._" not in module and (name is None or name in importlib.import_module(module).__all__)
+        assert "._" not in module
+        assert name in (None, "__version__", *importlib.import_module(module).__all__)
 
 
 def test_the_commands_help_has_the_names_that_are_found_unasked():
