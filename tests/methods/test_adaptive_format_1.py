@@ -5,9 +5,9 @@ import pickle
 
 import numpy as np
 import pytest
-from format_1_streams import DELAY, SAMPLES, STREAMS, ask, row
 
 import streamcp
+from format_1_streams import DELAY, SAMPLES, STREAMS, ask, row
 from helpers import coverage
 
 SAVED = pickle.loads(gzip.decompress(SAMPLES.read_bytes()))

@@ -26,8 +26,8 @@ from river import (
     tree,
     utils,
 )
-from river_streams import LastValue, Zero, scaled
 
+from river_streams import LastValue, Zero, scaled
 from streamcp import NexCP
 from streamcp.river import (
     ConformalClassifier,

@@ -4,8 +4,8 @@ from math import inf
 import numpy as np
 import pytest
 from river import compose, time_series
-from river_streams import Zero
 
+from river_streams import Zero
 from streamcp import AdaptiveCP, NexCP
 from streamcp.river import ConformalForecaster, Coverage, progressive_val_score
 

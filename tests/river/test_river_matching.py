@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from river import conf, linear_model
-from river_streams import LastLabel, LastValue, calls, coverage, drifting, run, scaled, width
 
+from river_streams import LastLabel, LastValue, calls, coverage, drifting, run, scaled, width
 from streamcp import AdaptiveCP
 from streamcp.river import ConformalClassifier, ConformalRegressor
 

@@ -7,8 +7,8 @@ import pickle
 from pathlib import Path
 
 import pytest
-from river_streams import LastLabel, LastValue, Zero, calls, drifting, run
 
+from river_streams import LastLabel, LastValue, Zero, calls, drifting, run
 from streamcp import AdaptiveCP, DriftAlarm, NexCP
 from streamcp.river import ConformalClassifier, ConformalForecaster, ConformalRegressor
 

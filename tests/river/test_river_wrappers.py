@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from river import base, checks, conf, datasets, drift, linear_model, naive_bayes, stream, tree
 from river import time_series as series
-from river_streams import Believes, LastValue, scaled
 
 import streamcp
+from river_streams import Believes, LastValue, scaled
 from streamcp.river import (
     ConformalClassifier,
     ConformalForecaster,
