@@ -96,6 +96,8 @@ class JsonEvents:
         )
         if "issued" in roles and not self._is_issued(record, roles):
             roles = {role: name for role, name in roles.items() if role != "issued"}
+        if "quantiles" in roles and self._are_other_quantiles(record, roles):
+            roles = {role: name for role, name in roles.items() if role != "quantiles"}
         if type(roles.get("forecast")) is tuple:
             raise Refused("only a table can hold several forecasts")
         event = self._fields.event(record, roles)
@@ -114,7 +116,14 @@ class JsonEvents:
         is_other = type(value) is bool or (
             is_number and (time is None or (type(time) is str and not time.isdigit()))
         )
+        if type(value) is str and type(time) is str:  # or it is a word, or a moment of the very day
+            is_other = not any(map(str.isdigit, value)) or (len(time) == 10 and value.startswith(time))
         return "issued" in self._names.chosen or not is_other
+
+    def _are_other_quantiles(self, record: Mapping[str, Any], roles: dict[str, Any]) -> bool:
+        """Beside a forecast, what has no levels is some other field of that name."""
+        has_levels = isinstance(record[roles["quantiles"]], Mapping)
+        return not (has_levels or "quantiles" in self._names.chosen) and "forecast" in roles
 
 
 def features_of(x: Any) -> dict[str, Any]:
