@@ -37,7 +37,8 @@ class Router:
         self.settings, self.stages, self.history = settings, Stages(settings), History()
         self.roster, self.clock = self.stages.roster, self.stages.clock
         self.models: list[str] = []  # the columns of forecasts that were compared; they end series' names
-        self.forecast_columns: list[str] = []  # all that tables have had, to know them again
+        # All that tables have had, to know them again, and whether each came with quantiles.
+        self.forecast_columns: dict[str, bool] = {}
         self.waiting = 0  # pending forecasts and early actuals, over all series
         self.evicted_series = self.evicted_actuals = 0
         self.evicted = Tally()
@@ -56,7 +57,7 @@ class Router:
             ]
             if names:
                 return [output for name in names for output in self.process(replace(event, series=name))]
-        series = known or self.stages.add(event.series, event.pool or "")
+        series = known or self.series_named(event.series, event.pool or "")
         try:
             placed = self.clock.take(series.place, moment)
             if self.clock.zone and (again := self.clock.moment(event, repeated=True)).time != moment.time:
@@ -131,15 +132,40 @@ class Router:
             log.warning(notice)
 
     def series_named(self, name: str, pool: str) -> Series:
-        return self.roster.by_name.get(name) or self.stages.add(name, pool)
-
-    def note_columns(self, forecasts: Sequence[str], models: Sequence[str]) -> None:
-        if forecasts and not models and self.forecast_columns and forecasts[0] not in self.forecast_columns:
-            log.warning(
-                f"Earlier forecasts were in the column {self.forecast_columns[-1]!r}, and these are in "
-                f"{forecasts[0]!r}. They are taken as one model's."
+        if known := self.roster.by_name.get(name):
+            return known
+        plain, model = self.name_and_model(name) if self.models else (name, None)
+        if self.models and not model:
+            self.say_once(
+                f"Tables have compared the models {', '.join(self.models):.200}. A forecast that names none "
+                "starts anew; to go on with one, end the series' name in a slash and the model's."
             )
-        self.forecast_columns = list(dict.fromkeys([*self.forecast_columns, *forecasts]))[-_MOST_COLUMNS:]
+        elif (
+            not plain
+            and self.roster.track_count
+            and self.name_and_model(next(iter(self.roster.by_name), ""))[0]
+        ):
+            self.say_once(
+                "Some rows name no series, though earlier ones did, so they are a new series of their own. "
+                "Name the columns again, or give an event its series, such as ['store 1', 'item 2']."
+            )
+        return self.stages.add(name, pool)
+
+    def note_columns(self, forecasts: dict[str, bool], models: Sequence[str]) -> None:
+        known = self.forecast_columns
+        for name, has_quantiles in forecasts.items():
+            if known and name not in known and not models:
+                log.warning(
+                    f"Earlier forecasts were in the column {[*known][-1]!r}, and these are in {name!r}. "
+                    "They are taken as one model's."
+                )
+            elif known.get(name, has_quantiles) != has_quantiles:
+                were, are = ("without", "with") if has_quantiles else ("with", "without")
+                self.say_once(
+                    f"{name!r} came {were} quantiles before, and now comes {are} them. The two kinds are "
+                    "calibrated apart, so what was learnt from the one does not help the other."
+                )
+        self.forecast_columns = dict([*(known | forecasts).items()][-_MOST_COLUMNS:])
         self.models = list(dict.fromkeys([*self.models, *models]))
 
     def name_and_model(self, name: str) -> tuple[str, str | None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import nan
+from math import inf, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,13 @@ class Actuals:
 
     def __bool__(self) -> bool:
         return bool(self._codes)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._codes
+
+    @property
+    def latest(self) -> float:
+        return float(self._keys.imag.max(initial=-inf))
 
     def code_of(self, name: str, _pool: str) -> int:
         return self._codes.setdefault(name, len(self._codes))

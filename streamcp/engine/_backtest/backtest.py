@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
-from math import isnan, nan
+from math import nan
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +17,12 @@ from .._join import calendar
 from .._read.columns import Column
 from .._read.layout import several
 from .._read.table import Table
-from .._read.times import read_time
 from .._write.frames import kept_names
 from .._write.results import Results
 from . import assumptions, merging
 from . import rows as row
-from .actuals import Actuals, keys_of
+from .actuals import keys_of
+from .apart import Apart
 from .batch import Batch, in_canonical_order
 from .intake import Intake
 from .merging import Run
@@ -67,10 +67,9 @@ class Backtest:
         self._outputs, self._observer, self._as_given = outputs, observer, as_given
         self._in_memory, self._store = in_memory, Store(in_memory)
         self._chunks: list[tuple[Any, Any]] = []  # the handles of its rows, and of all else
-        self._actuals, self._lone = Actuals(), list[Any]()
+        self._apart, self._lone = Apart(self._router), list[Any]()
         self._series_of_actuals: tuple[str, ...] = ()
-        self._names_among_actuals: dict[str, str] = {}  # of the series that they name otherwise
-        self._unmet: str | None = None
+        self._zones: set[bool] = set()
         self._evicted: list[Output] = []
         self._pivot = Pivot(table, in_memory) if table and table.replaced else None
         self._replaced = table and table.replaced
@@ -78,17 +77,23 @@ class Backtest:
 
     def _begin(self, table: Table | None) -> None:
         router, self._table = self._router, table
-        self._intake = Intake(table, router.clock, lambda name, pool: router.series_named(name, pool).place)
+        self._intake = Intake(
+            table, router.clock, lambda name, pool: router.series_named(name, pool).place, self._zones
+        )
         self._placing = Placing(router, table is None or "horizon" in table.roles)
         self._results = Results(router, table)
         self._blank = np.full((self._intake.models, self._results.width), nan)
         self._repeats = assumptions.Repeats(table)
-        router.note_columns(table._forecasts if table else (), table._models if table else ())
+        self._revisits = assumptions.Revisits(router)
+        if table:
+            router.note_columns(
+                dict(zip(table._forecasts, map(bool, table._quantiles), strict=False)), table._models
+            )
 
     @property
     def columns(self) -> dict[str, type]:
         """Those that a table gains, each a float, an int or a bool. A hub's has only `Table.replaced`."""
-        return {self._replaced: float} if self._replaced else self._results.columns(bool(self._actuals))
+        return {self._replaced: float} if self._replaced else self._results.columns(bool(self._apart))
 
     def names_of(self, given: Sequence[str]) -> list[str]:
         """What a table's own columns are called beside those."""
@@ -103,9 +108,9 @@ class Backtest:
                 f"the actuals need a time and a value; their columns are {', '.join(table.columns):.400}"
             )
         self._series_of_actuals = several(table.roles.get("series", ()))
-        intake = Intake(table, self._router.clock, self._actuals.code_of)
+        intake = Intake(table, self._router.clock, self._apart.actuals.code_of, self._zones)
         rows, refused = intake.of_columns(columns, broken or {})
-        self._actuals.add(*rows.matrix[:, [row.SERIES, calendar.TIME, calendar.ACTUAL]].T)
+        self._apart.actuals.add(*rows.matrix[:, [row.SERIES, calendar.TIME, calendar.ACTUAL]].T)
         return refused
 
     def add(
@@ -123,8 +128,8 @@ class Backtest:
         rows, refused = (
             self._intake.of_columns(chunk, broken) if self._table else self._intake.of_events(chunk)
         )
-        if self._actuals:
-            self._fill_actuals(rows)
+        if self._apart:
+            self._apart.fill(rows)
         self._observe(rows)
         self._chunks.append((self._store.put(rows), self._store.put((note, count, refused))))
         return dict(refused)
@@ -137,20 +142,20 @@ class Backtest:
         with closing(pivot), closing(self):
             part = None
             if not pivot.is_empty:
-                if self._actuals:
-                    self._names_among_actuals = pivot.names_among_actuals(self._series_of_actuals)
+                if self._apart:
+                    self._apart.names = pivot.names_among_actuals(self._series_of_actuals)
                 table, columns = pivot.wide()
                 self._begin(table)
                 self._add(columns, None, {})
                 [part] = self._run(lambda rows: None)
-            for each in pivot.spread(part, list(self._results.columns(bool(self._actuals)))):
+            for each in pivot.spread(part, list(self._results.columns(bool(self._apart)))):
                 progress(len(each.values))
                 yield each
 
     def _run(self, progress: Callable[[int], None]) -> Iterator[Part]:
         router, runs = self._router, list[Run]()
         try:
-            earlier = self._actuals_of_pending()
+            earlier = self._actuals_of_earlier()
             self._placing.conclude()
             placing = self._placing
             # A log of events in which nothing says when forecasts were made has only its order to go by.
@@ -206,9 +211,13 @@ class Backtest:
 
     def notices(self) -> list[str]:
         """What was assumed, and what looks wrong. They are complete once the rows have been answered."""
-        clock = assumptions.of_clock(self._router.settings, self._placing)
-        doubt = self._pivot.notice(bool(self._actuals)) if self._pivot else self._table and self._table._doubt
-        return [each for each in (clock, self._repeats.warning(), self._unmet, doubt) if each]
+        said = [assumptions.of_clock(self._router.settings, self._placing, len(self._zones) > 1)]
+        said += self._repeats.warning(), self._revisits.warning(), *self._apart.notices()
+        if self._pivot:
+            said.append(self._pivot.notice(bool(self._apart)))
+        elif self._table:
+            said += self._table._doubts
+        return list(filter(None, said))
 
     def _observe(self, rows: Rows) -> None:
         self._placing.observe(rows)
@@ -218,46 +227,13 @@ class Backtest:
             lone = matrix[is_lone & ~np.isnan(matrix[:, calendar.TIME])]
             self._lone.append(keys_of(lone[:, row.SERIES], lone[:, calendar.TIME]))
 
-    def _plain_name(self, place: int) -> str:
-        name = self._router.roster.at(place).name
-        return self._names_among_actuals.get(name, self._router.name_and_model(name)[0])
-
-    def _fill_actuals(self, rows: Rows) -> None:
-        self._actuals.settle(self._router.settings.corrections)
-        matrix = rows.matrix
-        places, which = np.unique(matrix[:, row.SERIES].astype(np.int64), return_inverse=True)
-        found = self._actuals.at(
-            [self._plain_name(place) for place in places.tolist()], which, matrix[:, calendar.TIME]
-        )
-        is_filled = np.isnan(matrix[:, calendar.ACTUAL]) & ~np.isnan(found)
-        matrix[is_filled, calendar.ACTUAL] = found[is_filled]
-        matrix[is_filled, row.HAS] = matrix[is_filled, row.HAS].astype(int) | row.ACTUAL
-        is_first = not self._chunks
-        self._unmet = assumptions.UNMET if np.isnan(found).all() and (is_first or self._unmet) else None
-
-    def _actuals_of_pending(self) -> Rows | None:
-        """Rows for those of the separate actuals that forecasts of earlier tables wait for."""
-        if not self._actuals:
+    def _actuals_of_earlier(self) -> Rows | None:
+        """Rows for those of the separate actuals that concern the forecasts of earlier tables."""
+        if not (self._apart and (events := self._apart.for_earlier_forecasts())):
             return None
-        self._actuals.settle(self._router.settings.corrections)
-        events = []
-        for series in self._router.roster.by_name.values():
-            waiting = series.waiting.pending.items() if series.waiting else ()
-            if pending := {key: next(iter(each.values())) for key, each in waiting if type(key) is float}:
-                names, which = [self._plain_name(series.place)], np.zeros(len(pending), np.int64)
-                found = self._actuals.at(names, which, np.array(list(pending)))
-                times = (ticket.answer.time for ticket in pending.values())
-                events += [
-                    Event(series.name, time, read_time(time)[1], actual=actual)
-                    for time, actual in zip(times, found.tolist(), strict=True)
-                    if not isnan(actual)
-                ]
-        if not events:
-            return None
-        rows = Intake(None, self._router.clock, self._intake._place_of).of_events(events)[0]
+        rows = Intake(None, self._router.clock, self._intake._place_of, set()).of_events(events)[0]
         padding = np.full((len(rows.matrix), len(self._intake.levels)), nan)
         self._observe(rows := rows._replace(matrix=np.hstack((rows.matrix, padding))))
-        self._unmet = None
         return rows
 
     def _awaited(self) -> Any:
@@ -275,6 +251,7 @@ class Backtest:
 
     def _sorted(self, rows: Rows, in_arrival_order: bool) -> Run:
         self._placing.place(rows, in_arrival_order)
+        self._revisits.observe(rows)
         needs_labels = (
             self._outputs
             or self._observer
@@ -330,7 +307,7 @@ class Backtest:
             outputs.setdefault(place // models, []).extend(by_model[place])
         if self._outputs and index == len(self._chunks) - 1 and self._evicted:
             outputs.setdefault(count - 1, []).extend(self._evicted)
-        values = self._results.shown(values, bool(self._actuals))
+        values = self._results.shown(values, bool(self._apart))
         return Part(note, values, outputs, dict(sorted(refused.items())), is_checkpoint)
 
 

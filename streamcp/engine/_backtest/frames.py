@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from .._events import Refused, Rejected
 from .._notices import log
-from .._read.columns import BAD, Column, label_of, numbers_in
+from .._read.columns import BAD, Column, blanks_in, label_of, numbers_in
 from .._read.frames import Frame
 from .._read.names import USUAL
 from .._read.parser import Parser
@@ -58,8 +58,9 @@ def calibrated(
             layout = _table(apart, table.parser_of_actuals(apart.names), None)
             for start, chunk in _chunks(apart, layout):
                 rejected += _rejected(apart, start, backtest.add_actuals(layout, chunk), "the actuals' ")
+        blanks = _blank_keys(frame, table)
         for start, chunk in _chunks(frame, table):
-            refused = backtest.add(chunk, start)
+            refused = backtest.add(chunk, start, _within(blanks, start))
             if strict:
                 _report(rejected + _rejected(frame, start, refused), frame.count, strict)
         values = np.empty((frame.count, len(backtest.columns)))
@@ -130,6 +131,21 @@ def _chunks(frame: Frame, table: Table) -> Iterator[tuple[int, list[Column]]]:
     return (
         (start, [each[start : start + CHUNK] for each in columns]) for start in range(0, frame.count, CHUNK)
     )
+
+
+def _blank_keys(frame: Frame, table: Table) -> dict[int, Refused]:
+    """Rows that lack the series or the time that the others have."""
+    found = {}
+    for role in ("series",) if "id" in table.roles else ("series", "time"):
+        if type(name := table.roles.get(role)) is str:
+            is_blank = blanks_in(frame.column(table.columns.index(name)))
+            for row in () if is_blank.all() else np.flatnonzero(is_blank).tolist():
+                found[row] = Refused(f"its {role} is blank (column {name!r:.60})")
+    return found
+
+
+def _within(blanks: dict[int, Refused], start: int) -> dict[int, Refused]:
+    return {row - start: error for row, error in blanks.items() if start <= row < start + CHUNK}
 
 
 def _rejected(frame: Frame, start: int, refused: dict[int, Refused], whose: str = "") -> list[Rejected]:

@@ -19,7 +19,7 @@ from .._join import calendar
 from .._join.calendar import DATED, HORIZON, ISSUED, ISSUED_WALL, TIME, WALL
 from .._join.clock import Clock, Moment
 from .._read import limits
-from .._read.columns import BAD, Codes, Column, label_of, listed, numbers_in, times_in
+from .._read.columns import BAD, Codes, Column, TimeColumn, label_of, listed, numbers_in, times_in
 from .._read.fields import LEAST_SCALE, series_name
 from .._read.table import Table, of_model
 from . import rows as row
@@ -29,9 +29,14 @@ Mask = NDArray[np.bool_]
 
 
 class Intake:
-    def __init__(self, table: Table | None, clock: Clock, place_of: Callable[[str, str], int]) -> None:
-        """`place_of` takes a series' name and pool."""
-        self._table, self._clock, self._place_of = table, clock, place_of
+    def __init__(
+        self, table: Table | None, clock: Clock, place_of: Callable[[str, str], int], zones: set[bool]
+    ) -> None:
+        """`place_of` takes a series' name and pool.
+
+        `zones` gains True for a date that is off UTC, and False for one that names no zone.
+        """
+        self._table, self._clock, self._place_of, self._zones = table, clock, place_of, zones
         self.levels = table._levels if table else []
         self.models = len(table._roles_by_model) if table else 1
         self._names, self._pools = Codes(series_name), Codes(series_name)
@@ -135,14 +140,14 @@ class Intake:
         head[[TIME, WALL, ISSUED, ISSUED_WALL]] = nan
         labels, dated = None, np.zeros(count, bool)
         if "time" in indices and table._date is None:
-            times = times_in(columns[indices["time"]], fields.times)
+            times = self._times_in(columns[indices["time"]], table)
             head[TIME], head[WALL] = self._clock.locate_all(times)
             head[DATED], labels, dated = times.dated, times.labels, times.dated
             is_hard |= ~np.isfinite(head[TIME])
         elif "time" in indices:
             labels = np.full(count, None)
         if "issued" in indices:
-            times = times_in(columns[indices["issued"]], fields.times)
+            times = self._times_in(columns[indices["issued"]], table)
             head[ISSUED], head[ISSUED_WALL] = self._clock.locate_all(times)
             is_hard |= (head[ISSUED] == BAD) | (~np.isnan(head[ISSUED]) & (times.dated != dated))
             is_hard |= (head[ISSUED] >= head[TIME]) & (head[HORIZON] == 0)
@@ -152,6 +157,14 @@ class Intake:
         self._clock.apply_lead(head.T)
         matrix[:, : row.QUANTILES] = head.T
         return labels, is_hard
+
+    def _times_in(self, cells: Column, table: Table) -> TimeColumn:
+        times = times_in(cells, table._fields.times)
+        if (times.dated & np.isnan(times.offsets)).any():
+            self._zones.add(False)
+        if (np.abs(times.offsets) > 0).any():
+            self._zones.add(True)
+        return times
 
     def _read_forecasts(self, table: Table, model: int, columns: Sequence[Column], matrix: Floats) -> Mask:
         roles, numbers, blank = table._roles_by_model[model], table._fields.numbers, np.full(len(matrix), nan)

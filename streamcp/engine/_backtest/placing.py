@@ -27,6 +27,7 @@ class Placing:
         self._position = 0
         self.has_clock = False  # whether any forecast says when it was made
         self.has_lone_forecasts = self.has_lone_actuals = self.has_untimed_actuals = False
+        self.timed = self.untimed = 0  # forecasts
         self.assumed = self.continued = 0  # forecasts whose time of issue was worked out, in either way
 
     def observe(self, rows: Rows) -> None:
@@ -40,6 +41,8 @@ class Placing:
         self.has_lone_actuals |= not is_forecast.all()
         self.has_lone_forecasts |= not rows.has(row.ACTUAL).all()
         self.has_untimed_actuals |= bool(np.isnan(matrix[~is_forecast & rows.has(row.DETAIL), TIME]).any())
+        untimed = int((is_forecast & np.isnan(matrix[:, TIME])).sum())
+        self.timed, self.untimed = self.timed + int(is_forecast.sum()) - untimed, self.untimed + untimed
         may_continue = self.has_clock or self._router.roster.has_further_horizons
         if may_continue and not self._has_horizons:
             self._note_unsaid(matrix[is_unsaid & is_forecast & ~np.isnan(matrix[:, TIME])])
@@ -52,7 +55,10 @@ class Placing:
         calendars, roster = self._clock.calendars, self._router.roster
         for place in np.flatnonzero(self._unsaid[:, _COUNT]).tolist():
             unsaid, furthest = self._unsaid[place], max(roster.at(place).tracks, default=1)
-            has_several = furthest > 1 or calendars[place, calendar.LEAST_LEAD]
+            own = calendars[place]
+            has_several = furthest > 1 or own[calendar.LEAST_LEAD]
+            if not roster.at(place).tracks:  # a new one is taken to be forecast as the others are
+                has_several = has_several or not own[calendar.HAS_ACTUAL]
             span = calendar.shift.call(calendars, place, unsaid[_BEFORE_FIRST_WALL], -1)
             if span and has_several and (unsaid[_COUNT] <= furthest or not unsaid[_WITH_ACTUAL]):
                 unsaid[_BEFORE_FIRST:] += span

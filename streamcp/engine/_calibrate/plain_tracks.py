@@ -62,6 +62,9 @@ class PlainTracks:
             self._settle(track, row)
         steps[0] = row
 
+    def last_time(self, place: int) -> float:
+        return self._tracks[place].counts[LAST_TIME] if place in self._tracks else nan
+
     def receipt(self, place: int) -> bytes:
         return self._receipt
 

@@ -84,6 +84,9 @@ class CompiledTracks:
                 lambda part, thread: run(*tables, part, self._receipts, thread), steps, order
             )
 
+    def last_time(self, place: int) -> float:
+        return float(self._tracks.table[place, LAST_TIME])
+
     def receipt(self, place: int) -> bytes:
         return bytes(self._receipts[place])
 

@@ -12,9 +12,10 @@ from ..._kernels.jit import Floats, Integers, Pointer, entry, inlined, kernel
 from ..._kernels.vectors import at, new_vector, pointer_to
 
 # This order is part of the saved format. SEEN counts the latest distinct times, which lie newest first.
-SEEN, HAS_WEEKEND, LEAST_LEAD, EARLIEST_HOUR, LATEST_HOUR, IS_DATED = range(6)
+# WEEKDAYS has a bit for each that has been seen, from Monday up.
+SEEN, WEEKDAYS, LEAST_LEAD, EARLIEST_HOUR, LATEST_HOUR, IS_DATED = range(6)
 HAS_ACTUAL, LATEST_ACTUAL, LATEST_ACTUAL_WALL = range(6, 9)
-# Worked out from those. STEP is 0 while it is unknown. Months are LOOSE if their day varies.
+# Worked out from those. STEP is 0 while it is unknown. It is LOOSE if the times only keep near to it.
 IS_STALE, STEP, MONTHS, IS_REGULAR, IS_LOOSE = range(9, 14)
 KEPT = 8  # times: enough to see a weekend go by
 TIMES = 14
@@ -27,7 +28,8 @@ HOUR, DAY = 3600.0, 86_400.0
 MONTH = 30.4375 * DAY
 _MONTH_SLACK = 4 * DAY  # the first or last working day of a month is never further from its place
 _ROUNDING = 1e-6  # of a step
-_FRIDAY = 4
+_NEARLY_EVEN = 1.35  # the longest gap over the least, for one step. It allows for half months.
+_WORKING_WEEK, _WHOLE_WEEK = 0b0011111, 0b1111111
 
 
 @inlined
@@ -35,10 +37,18 @@ def _weekday(wall: float) -> int:
     return (floor(wall / DAY) + 3) % 7
 
 
-@inlined
-def _working_days(wall: float) -> int:
+@kernel
+def _days_in(week: int) -> int:
+    count = 0
+    while week:
+        count, week = count + 1, week & (week - 1)
+    return count
+
+
+@kernel
+def _working_days(wall: float, week: int) -> int:
     """How many there have been, up to and with this day."""
-    return (floor(wall / DAY) + 3) // 7 * 5 + min(_weekday(wall), _FRIDAY)
+    return (floor(wall / DAY) + 3) // 7 * _days_in(week) + _days_in(week % (2 << _weekday(wall)))
 
 
 @kernel
@@ -82,7 +92,7 @@ def _observe(calendar: Pointer, time: float, wall: float, dated: float, lead: fl
         hour = time % DAY
         calendar[EARLIEST_HOUR] = min(calendar[EARLIEST_HOUR], hour) if seen else hour
         calendar[LATEST_HOUR] = max(calendar[LATEST_HOUR], hour)
-        calendar[HAS_WEEKEND], calendar[IS_DATED] = calendar[HAS_WEEKEND] or _weekday(wall) > _FRIDAY, 1
+        calendar[WEEKDAYS], calendar[IS_DATED] = int(calendar[WEEKDAYS]) | 1 << _weekday(wall), 1
     while place < seen and calendar[TIMES + place] > time:
         place += 1
     if place == KEPT or (place < seen and calendar[TIMES + place] == time):
@@ -129,12 +139,22 @@ def _find_step(calendar: Pointer) -> None:
     is_regular = months > 0 or (is_regular and gaps[(count - 1) // 3] < 1.5 * least)
     usual = calendar[LEAST_LEAD] if fits_lead else gaps[(count - 1) // 2]
     calendar[STEP] = months * MONTH if months else least if is_regular else usual
+    near, total = 0, 0.0
+    while near < count and gaps[near] < _NEARLY_EVEN * least:
+        near, total = near + 1, total + gaps[near]
+    if not months:
+        is_loose = 2 * near > count and gaps[near - 1] > least * (1 + _ROUNDING)
+        calendar[STEP] = total / near if is_loose else calendar[STEP]
     calendar[MONTHS], calendar[IS_REGULAR], calendar[IS_LOOSE] = months, is_regular, is_loose
 
 
-@inlined
-def _skips_weekends(calendar: Pointer, step: float) -> bool:
-    return bool(calendar[IS_DATED] and step == DAY and not calendar[HAS_WEEKEND])
+@kernel
+def _working_week(calendar: Pointer, step: float) -> int:
+    """Monday to Friday until another day is seen. Any other week must have had time to show itself."""
+    seen = int(calendar[WEEKDAYS]) if calendar[IS_DATED] and step == DAY else _WHOLE_WEEK
+    if seen <= _WORKING_WEEK:
+        return _WORKING_WEEK
+    return seen if calendar[SEEN] == KEPT and _days_in(seen) >= 5 else _WHOLE_WEEK
 
 
 @inlined
@@ -159,20 +179,21 @@ def _steps_between(calendar: Pointer, issued: float, issued_wall: float, time: f
     """How many of the series' times come after `issued`, up to and with `time`."""
     step = calendar[STEP] or _guess_step(wall - issued_wall, calendar[IS_DATED])
     months = calendar[MONTHS] if calendar[STEP] else step == MONTH
-    if not (calendar[IS_DATED] and step >= DAY):
-        return max(ceil(min((time - issued) / step, 1e15) - _ROUNDING), 1.0)
+    is_uneven = calendar[IS_LOOSE] and not months
+    if is_uneven or not (calendar[IS_DATED] and step >= DAY):
+        return max(ceil(min((time - issued) / step, 1e15) - (0.5 if is_uneven else _ROUNDING)), 1.0)
     lead = wall - issued_wall
     on_grid = issued % DAY in (calendar[EARLIEST_HOUR], calendar[LATEST_HOUR])
     if on_grid and _clocks_changed(calendar):  # even where the times are written in UTC
         lead = DAY * floor(lead / DAY + 0.5)
-    steps = lead / step
+    steps, week = lead / step, _working_week(calendar, step)
     if months and calendar[IS_LOOSE]:
         steps = (lead - _MONTH_SLACK) / step
     elif months:
         apart = _month_of(wall) - _month_of(wall - lead)
         steps = (apart + (_months_after(wall, -apart) > wall - lead)) / months
-    elif _skips_weekends(calendar, step):
-        steps = _working_days(wall) - _working_days(wall - DAY * ceil(steps - _ROUNDING))
+    elif week != _WHOLE_WEEK:
+        steps = _working_days(wall, week) - _working_days(wall - DAY * ceil(steps - _ROUNDING), week)
     return max(ceil(steps - _ROUNDING), 1.0)
 
 
@@ -182,9 +203,13 @@ def _shift(calendar: Pointer, wall: float, steps: int) -> float:
     if calendar[MONTHS] and abs(steps * calendar[MONTHS]) < 1e6:
         return _months_after(wall, steps * int(calendar[MONTHS])) - wall
     spans_weekend = calendar[TIMES] - calendar[TIMES + max(int(calendar[SEEN]), 1) - 1] > DAY * _weekday(wall)
-    if _skips_weekends(calendar, calendar[STEP]) and (steps < 0 or spans_weekend):
-        working = _working_days(wall) + steps
-        return DAY * (working // 5 * 7 + working % 5 - 3 - floor(wall / DAY))
+    week = _working_week(calendar, calendar[STEP])
+    if week != _WHOLE_WEEK and (steps < 0 or spans_weekend):
+        working = _working_days(wall, week) + steps
+        day = (working - 1) // _days_in(week) * 7 - 3  # the Monday of its week
+        while _working_days(day * DAY, week) < working:
+            day += 1
+        return DAY * (day - floor(wall / DAY))
     return float(steps * calendar[STEP])
 
 
@@ -193,8 +218,6 @@ def _place(
     calendar: Pointer, time: float, wall: float, issued: float, issued_wall: float, horizon: float
 ) -> tuple[float, float, float]:
     """A forecast's horizon, when it was made, and how that is known. A horizon of 0 is none."""
-    if calendar[IS_STALE]:
-        _find_step(calendar)
     if not isnan(issued):
         if not horizon:
             horizon = 1.0 if isnan(time) else _steps_between(calendar, issued, issued_wall, time, wall)
@@ -218,7 +241,8 @@ OBSERVE, PLACE = 1, 2  # bits. A table is observed whole before any of it is pla
 
 
 @kernel
-def _take(calendar: Pointer, moment: Pointer, tasks: int) -> None:
+def _take(calendar: Pointer, usual: Pointer, moment: Pointer, tasks: int) -> None:
+    """`usual` is the latest calendar to have shown its step. It stands in for one that has not yet."""
     time, wall, issued, issued_wall = moment[TIME], moment[WALL], moment[ISSUED], moment[ISSUED_WALL]
     if tasks & OBSERVE and not isnan(time):
         _observe(calendar, time, wall, moment[DATED], time - issued)
@@ -226,26 +250,31 @@ def _take(calendar: Pointer, moment: Pointer, tasks: int) -> None:
             _observe_actual(calendar, time, wall)
     if not tasks & PLACE:
         return
+    if calendar[IS_STALE]:
+        _find_step(calendar)
+        for field in range(SIZE if calendar[SEEN] > 2 else 0):
+            usual[field] = calendar[field]
     # A series that has always said when its forecasts were made: this one follows its latest actual.
     unsaid = isnan(issued) and not moment[HORIZON] and calendar[LEAST_LEAD] and calendar[HAS_ACTUAL]
     if unsaid and calendar[LATEST_ACTUAL] < time:
         issued, issued_wall = calendar[LATEST_ACTUAL], calendar[LATEST_ACTUAL_WALL]
+    borrows = not (calendar[STEP] or isnan(issued)) and usual[STEP] and usual[IS_DATED] == calendar[IS_DATED]
     moment[HORIZON], moment[ISSUED], moment[KNOWN_BY] = _place(
-        calendar, time, wall, issued, issued_wall, moment[HORIZON]
+        usual if borrows else calendar, time, wall, issued, issued_wall, moment[HORIZON]
     )
 
 
-@entry("none(f8[:, ::1], i8, f8[::1], i8)")
-def take_one(calendars: Floats, series: int, moment: Floats, tasks: int) -> None:
-    _take(at(pointer_to(calendars), series * SIZE), pointer_to(moment), tasks)
+@entry("none(f8[:, ::1], f8[::1], i8, f8[::1], i8)")
+def take_one(calendars: Floats, usual: Floats, series: int, moment: Floats, tasks: int) -> None:
+    _take(at(pointer_to(calendars), series * SIZE), pointer_to(usual), pointer_to(moment), tasks)
 
 
-@entry("none(f8[:, ::1], i8[::1], f8[:, ::1], i8)")
-def take_all(calendars: Floats, series: Integers, moments: Floats, tasks: int) -> None:
+@entry("none(f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], i8)")
+def take_all(calendars: Floats, usual: Floats, series: Integers, moments: Floats, tasks: int) -> None:
     """`moments` may have further columns."""
     for row in range(len(series)):
         moment = at(pointer_to(moments), row * moments.shape[1])
-        _take(at(pointer_to(calendars), series[row] * SIZE), moment, tasks)
+        _take(at(pointer_to(calendars), series[row] * SIZE), pointer_to(usual), moment, tasks)
 
 
 @entry("f8(f8[:, ::1], i8, f8, i8)")

@@ -44,7 +44,7 @@ class Moment(NamedTuple):
 class Clock:
     def __init__(self, settings: Settings) -> None:
         self.lead, self.lag, self.zone = settings._span("lead"), settings._span("lag"), settings._zone()
-        self.calendars = np.zeros((0, calendar.SIZE))
+        self.calendars, self.usual = np.zeros((0, calendar.SIZE)), np.zeros(calendar.SIZE)
         self._spans = {name: getattr(settings, name) for name in ("lead", "lag") if getattr(self, name)}
         self._moment = np.zeros(calendar.COLUMNS)
         self.instants_of = lru_cache(maxsize=4096)(self._instants_of)
@@ -93,13 +93,13 @@ class Clock:
 
     def take(self, series: int, moment: Moment, tasks: int = OBSERVE | PLACE) -> Moment:
         _MOMENT.pack_into(self._moment.data, 0, *moment)
-        calendar.take_one.call(self.calendars, series, self._moment, tasks)
+        calendar.take_one.call(self.calendars, self.usual, series, self._moment, tasks)
         if self.lag:
             self._moment[KNOWN_BY] = BY_CLOCK
         return Moment._make(_MOMENT.unpack(self._moment.data))
 
     def take_all(self, series: Integers, moments: Floats, tasks: int) -> None:
-        calendar.take_all.call(self.calendars, series, moments, tasks)
+        calendar.take_all.call(self.calendars, self.usual, series, moments, tasks)
         if self.lag:
             moments[:, KNOWN_BY] = BY_CLOCK
 

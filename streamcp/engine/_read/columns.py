@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import date
 from math import inf, nan
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,6 +17,7 @@ from ..._kernels.jit import Floats, Integers
 from .._events import Refused
 from .numbers import Numbers
 from .times import LEAST_EPOCH, LEAST_MILLISECONDS, Times, is_date, offset_of
+from .values import native
 
 Column: TypeAlias = Sequence[Any] | NDArray[Any]
 BAD = inf  # in place of a cell that cannot be read
@@ -66,6 +68,16 @@ def listed(cells: Column) -> Sequence[Any]:
     if not isinstance(cells, np.ndarray):
         return cells
     return list(cells) if cells.dtype.kind == "M" else cells.tolist()
+
+
+def blanks_in(cells: NDArray[Any]) -> NDArray[np.bool_]:
+    """The cells that a data frame calls missing."""
+    cells = cells["wall"] if cells.dtype == ZONED else cells
+    if cells.dtype.kind != "O":
+        return np.not_equal(cells, cells) if cells.dtype.kind in "fM" else np.zeros(len(cells), bool)
+    if set(map(type, cells.tolist())) <= {str, int, date}:
+        return np.zeros(len(cells), bool)
+    return np.fromiter((label_of(native(cell)) is None for cell in cells), bool, len(cells))
 
 
 def numbers_in(cells: Column, numbers: Numbers) -> Floats:

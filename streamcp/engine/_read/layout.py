@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from math import isnan
 from typing import Any
@@ -19,6 +19,8 @@ from .times import is_date
 VALUES = FORECASTS | {"actual"}
 _SERIAL_DATES = (20_000, 60_000)  # the years 1954 to 2064
 _DATA = re.compile(r"\s*[+-]?[.,]?\d").match
+_DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?(\.0)?").fullmatch
+_NIXTLA_BACKTEST = {"unique_id", "ds", "cutoff", "y"}  # and every other column is a model's
 _DATE = re.compile(r"\d{4}-\d\d").match
 # What forecasting libraries call their models' columns.
 _MODEL = re.compile(
@@ -75,7 +77,7 @@ class Layout:
         sample: Sequence[Sequence[Any]],
         names: Names,
         fields: Fields,
-        known: Collection[str],
+        known: Mapping[str, bool],
         wants_quantiles: bool,
         actuals_apart: bool,
     ) -> None:
@@ -86,42 +88,51 @@ class Layout:
         self.roles = roles = guess_roles(columns, names, known)
         if "time" not in roles.keys() | names.chosen.keys() and self._has_dated_index():
             roles["time"] = ""
-        if "issued" in roles and "issued" not in names.chosen and not self._issued_fits():
-            del roles["issued"]
-        if not (roles.keys() & FORECASTS or "forecast" in names.chosen) and (
-            "issued" in roles or actuals_apart
+        is_unfit = "issued" in roles and "issued" not in names.chosen and not self._issued_fits()
+        self._unfit_issued = roles.pop("issued") if is_unfit else None
+        self._is_named_for_model = "forecast" in roles.keys() - names.assign(columns).keys() and not known
+        is_open = not (roles.keys() & FORECASTS or "forecast" in names.chosen)
+        if (is_open and ("issued" in roles or actuals_apart)) or (
+            self._is_named_for_model and _NIXTLA_BACKTEST.issubset(columns)
         ):
-            spare = [name for name in spare_columns(columns, roles, names) if self._holds_numbers(name)]
-            if spare:
-                roles["forecast"] = spare[0] if len(spare) == 1 else tuple(spare)
+            spare = list(filter(self._holds_numbers, spare_columns(columns, roles, names)))
+            if models := [name for name in columns if name in (*spare, *several(roles.get("forecast")))]:
+                roles["forecast"] = models[0] if len(models) == 1 else tuple(models)
         self.forecasts: tuple[str, ...] = several(roles.get("forecast", ()))
-        self.quantiles = self._quantiles(wants_quantiles)  # for each forecast, its columns by level
+        self.quantiles = self._quantiles(wants_quantiles, known)  # for each forecast, its columns by level
         if used := [name for each in self.quantiles for name in each.values()]:
             roles["quantiles"] = tuple(used)
         self._require_sound()
 
-    def doubt(self) -> str | None:
+    def doubts(self) -> Iterator[str]:
         """What a user should check."""
-        name = self.roles.get("time")
-        if name is not None and "date" in plain(name) and not self._fields.times.serial:
-            times = [
-                each[0] for each in self._cells(name, Fields().times.read) if each and each[0] is not None
-            ]
-            if times and all(
-                not isinstance(time, str) and _SERIAL_DATES[0] <= time <= _SERIAL_DATES[1] for time in times
-            ):
-                return (
-                    f"The column {name!r} holds numbers such as {times[0]}, which are taken as they are. "
-                    f"If they are a spreadsheet's dates ({serial_as_iso(times[0])}), pass --serial-dates."
-                )
-        spare = spare_columns(self.columns, self.roles, self._names)
+        name, spare = self.roles.get("time"), spare_columns(self.columns, self.roles, self._names)
+        if name is not None and not self._fields.times.serial:
+            read = Fields(learns=True).times.read
+            times = [each[0] for each in self._cells(name, read) if each and each[0] is not None]
+            if times and not any(isinstance(time, str) for time in times):
+                yield from self._doubts_of_numbers(name, times)
         if "quantiles" not in self._names.chosen and (
             any(map(is_bound, spare)) or _has_quantiles(spare, False)
         ):
-            return "The table has quantiles too. To calibrate them, pass --quantiles with one of the levels."
-        return None
+            yield "The table has quantiles too. To calibrate them, pass --quantiles with one of the levels."
+        elif self._is_named_for_model and (others := list(filter(self._holds_numbers, spare))):
+            yield f"Not taken as models: {', '.join(others):.200}. To compare them, name all with --forecast."
+        if self._unfit_issued is not None:
+            yield (
+                f"The column {self._unfit_issued!r} is not used, since it holds no times before those of "
+                "the forecasts. --lead says when they were made."
+            )
 
-    def _quantiles(self, wanted: bool) -> list[dict[str, str]]:
+    def _doubts_of_numbers(self, name: str, times: list[float]) -> Iterator[str]:
+        start = f"The column {name!r} holds numbers such as {times[0]}, which are taken as they are."
+        if "date" in plain(name) and all(_SERIAL_DATES[0] <= time <= _SERIAL_DATES[1] for time in times):
+            date = serial_as_iso(times[0])
+            yield f"{start} If they are a spreadsheet's dates ({date}), pass --serial-dates."
+        elif all(_DATE_IN_DIGITS(str(time)) for time in times):
+            yield f"{start} If they are dates, write them with dashes, or steps are miscounted."
+
+    def _quantiles(self, wanted: bool, had_them: Mapping[str, bool]) -> list[dict[str, str]]:
         """Beside a forecast that has always been read without them, only when asked."""
         spare, models = spare_columns(self.columns, self.roles, self._names), self.forecasts
         if self._names.chosen.get("quantiles") == "":
@@ -129,7 +140,8 @@ class Layout:
             return [{} for _ in models or [None]]
         if "quantiles" in self.roles:
             return [quantile_columns(spare, True)]
-        if not (wanted or (models and "forecast" not in self._names.assign(self.columns))):
+        is_usual = "forecast" in self._names.assign(self.columns)
+        if not (wanted or any(had_them.get(model, not is_usual) for model in models)):
             return [{} for _ in models or [None]]
         own = quantile_columns(spare, True) if len(models) == 1 else {}
         return [bound_columns(spare, model) or own for model in models] or [{}]
@@ -163,7 +175,7 @@ class Layout:
         fits = [
             issued is not None
             and is_date(*issued) == is_date(*time)
-            and (issued[1] < time[1] or is_date(*time) or plain(self.roles["issued"]) == "cutoff")
+            and (issued[1] < time[1] or plain(self.roles["issued"]) == "cutoff")
             for issued, time in pairs
             if time and time[1] is not None and issued != (None, None)
         ]

@@ -75,7 +75,7 @@ class Table:
             self._names = Names({**parser.fields, "actual": ""}, parser.features)
         if delimiter == ";":
             self._fields.numbers.usual = None
-        known, compared = (engine._router.forecast_columns, engine._router.models) if engine else ([], [])
+        known, compared = (engine._router.forecast_columns, engine._router.models) if engine else ({}, [])
         wants_quantiles = bool(engine and engine.settings.quantiles)
         layout = Layout(
             self.columns, sample, self._names, self._fields, known, wants_quantiles, actuals_apart
@@ -106,7 +106,7 @@ class Table:
         self._used = {place for each in [*places, self._date] for place in several(each)} - {None}
         names = (place for role in ("series", "pool", "id") for place in several(self._indices.get(role)))
         self._notated = self._used.difference(names)
-        self._doubt = layout.doubt()
+        self._doubts = list(layout.doubts())
         if hub:
             self._used |= {index(name) for name in (hub.level, hub.kind) if name}
             self.unused = []

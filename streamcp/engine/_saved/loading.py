@@ -12,6 +12,7 @@ import numpy as np
 from ..._calibration.calibrator import Calibrator
 from ..._checks import LARGEST, MAX_HORIZONS
 from ..._kernels import steps as step
+from ..._kernels.jit import Floats
 from ..._methods import METHODS
 from ..._state.saving import StateError, require, require_counts, unpack
 from .._calibrate.pool_kernels import AGES
@@ -59,6 +60,8 @@ def loaded(saved: shapes.Engine, settings: Settings) -> Router:
     router.evicted = _checked(totals.evicted)
     router.models = saved.models
     router.forecast_columns = saved.forecast_columns
+    if saved.usual_calendar:
+        router.clock.usual[:] = _calendar(saved.usual_calendar)
     stages.quantiles.add_shares(totals.shares)
     return router
 
@@ -89,17 +92,24 @@ def _load_series(router: Router, series: Series, saved: shapes.Series, pattern: 
     series.waiting = _waiting(saved.waiting)
     router.waiting += series.waiting.count
     if saved.calendar:
-        row = router.clock.calendars[series.place] = unpack(saved.calendar, "calendar", calendar.SIZE)
-        is_sound = (
-            0 <= row[calendar.SEEN] <= calendar.KEPT and min(row[[calendar.STEP, calendar.MONTHS]]) >= 0
-        )
-        require(is_sound and np.abs(row).max() < 2**63, "a calendar is out of range")
+        router.clock.calendars[series.place] = _calendar(saved.calendar)
     if saved.watch:
         stages.watch.load(series.place, series.tracks, saved.watch)
     if saved.rolling:
         series.rolling = _rolling(saved.rolling, router.settings)
     if saved.owed:
         router.roster.owing[series.place] = list(saved.owed)
+
+
+def _calendar(saved: bytes) -> Floats:
+    row = unpack(saved, "calendar", calendar.SIZE)
+    is_sound = (
+        0 <= row[calendar.SEEN] <= calendar.KEPT
+        and 0 <= row[calendar.WEEKDAYS] < 2**7
+        and min(row[[calendar.STEP, calendar.MONTHS]]) >= 0
+    )
+    require(is_sound and np.abs(row).max() < 2**63, "a calendar is out of range")
+    return row
 
 
 def _check_ticket(router: Router, series: Series, ticket: Ticket, calibrator: Calibrator) -> None:

@@ -36,14 +36,15 @@ def split(whole: shapes.Engine, count: int, part_of: Callable[[str], int]) -> li
 
 def merged(parts: Sequence[shapes.Engine]) -> shapes.Engine:
     """Pools cannot be added, as parts may have begun with the same. The one that has learnt most stays."""
-    whole = shapes.Engine(parts[0].settings, {}, totals := shapes.Totals(), {}, {}, parts[0].watch, [], [])
+    whole = shapes.Engine(parts[0].settings, {}, totals := shapes.Totals(), {}, {}, parts[0].watch, [], {})
     for part in parts:
         whole.settings.require_same_as(part.settings)
         if twice := whole.series.keys() & part.series.keys():
             raise ValueError(f"the series {min(twice)!r:.60} is in two of the engines")
         whole.series |= part.series
         whole.models = list(dict.fromkeys(whole.models + part.models))
-        whole.forecast_columns = list(dict.fromkeys(whole.forecast_columns + part.forecast_columns))
+        whole.forecast_columns |= part.forecast_columns
+        whole.usual_calendar = whole.usual_calendar or part.usual_calendar
         for name, pool in part.pools.items():
             whole.pools[name] = max(whole.pools.get(name, pool), pool, key=lambda each: each.weight)
         for name, offsets in part.quantile_pools.items():

@@ -45,6 +45,7 @@ def saved(router: Router) -> shapes.Engine:
         stages.watch.save_shared(),
         router.models,
         router.forecast_columns,
+        router.clock.usual.astype("<f8").tobytes() if router.clock.usual.any() else None,
     )
 
 

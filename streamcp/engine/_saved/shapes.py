@@ -77,4 +77,5 @@ class Engine(msgspec.Struct):
     quantile_pools: dict[str, SavedQuantilePool] = {}
     watch: bytes | None = None
     models: list[str] = []
-    forecast_columns: list[str] = []
+    forecast_columns: dict[str, bool] = {}
+    usual_calendar: bytes | None = None

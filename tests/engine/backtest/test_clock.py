@@ -41,6 +41,11 @@ def test_the_window_after_fifteen_has_fifteen_errors_at_every_step():
     assert list(last.upper - 10) == pytest.approx([radius(each) for each in errors.T])
 
 
+def open_on(days):
+    return pd.date_range("2025-01-01", periods=200, freq=pd.offsets.CustomBusinessDay(weekmask=days))
+
+
+UNEVEN = pd.to_datetime(1.7e9 + 60 * np.arange(200) + np.random.default_rng(0).integers(0, 4, 200), unit="s")
 MONTHS = pd.date_range("2000-01-01", periods=90, freq="MS")
 DAYS = pd.bdate_range("2025-01-03", periods=200)
 PARIS = pd.date_range("2025-01-01", periods=330, tz="Europe/Paris")
@@ -52,6 +57,10 @@ CALENDARS = {
     "years": (pd.date_range("1980-01-01", periods=40, freq="YS"), range(1, 35), 3),
     "weeks from Fridays": (DAYS, range(1, 190, 5), 5),
     "business days": (DAYS, range(1, 190, 3), 3),
+    "Monday to Saturday": (open_on("1111110"), range(1, 190, 4), 4),
+    "Sunday to Thursday": (open_on("1111001"), range(1, 190, 3), 3),
+    "half months": (pd.date_range("2000-01-01", periods=90, freq="SMS"), range(1, 80, 3), 4),
+    "a sensor's uneven minutes": (UNEVEN, range(1, 190, 3), 5),
     "midnights in Paris": (PARIS, range(1, 310, 7), 14),
     "hours in Paris": (
         pd.date_range("2025-10-20", periods=400, freq="h", tz="Europe/Paris"),
@@ -81,6 +90,17 @@ def test_future_rows_with_no_cutoff_are_the_steps_after_the_backtest():
     assert list(future.horizon) == [1, 2, 3, 4, 5, 6, 7]
     errors = (table.y - 10).to_numpy().reshape(20, 7)
     assert list(future.upper - 10) == pytest.approx([radius(each) for each in errors.T])
+
+
+@pytest.mark.parametrize("days", ["1111111", "1111100", "1111001"])
+def test_a_new_series_is_forecast_on_the_calendar_of_the_others(days):
+    times, engine = open_on(days), Engine()
+    engine.calibrate(windows(times, range(1, 140, 7), 7).assign(series="old"))
+    engine = streamcp.from_bytes(engine.to_bytes())
+    event = {"series": "a", "issued": times[140], "time": times[147], "forecast": 10}
+    assert engine.process(event)[0]["horizon"] == 7
+    future = pd.DataFrame({"series": "b", "ds": pd.date_range("2026-01-05", periods=4), "forecast": 10})
+    assert list(engine.calibrate(future).horizon) == [1, 2, 3, 4]
 
 
 def test_a_lead_stands_in_for_the_cutoff_and_without_one_the_assumption_is_said(run):
