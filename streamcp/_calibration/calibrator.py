@@ -48,14 +48,19 @@ class Calibrator(Lockable):
         "_borrowers",
         "_levels",
         "_options",
-        "_predict",
         "_prepares",
         "_receipt",
-        "_update",
     )
     _kernels: ClassVar[Kernels] = weighted.KERNELS
     _own_settings: ClassVar[tuple[str, ...]] = ("window",)
     _uses_features: ClassVar[bool] = False
+    # Compiled when first needed, since the engine calls neither. They are the class's, so that a tool that
+    # measures an instance, as river does, is not led into numba.
+    _predict: ClassVar[Callable[..., tuple[float, float]] | None] = None
+    _update: ClassVar[Callable[..., float] | None] = None
+
+    def __init_subclass__(cls) -> None:
+        cls._predict = cls._update = None
 
     def __init__(
         self, options: Options, window: int, decay: float = 1.0, *, notes: int = 0, model: int = 0
@@ -75,9 +80,6 @@ class Calibrator(Lockable):
         head[layout.ALPHAS : layout.ALPHAS + levels] = options.alphas
         self._options, self._levels, self._prepares = options, options.levels, self._uses_features
         self._borrowers: WeakSet[Distribution] | None = None
-        # Each is compiled when first needed, since the engine makes calibrators and calls neither.
-        self._predict: Callable[..., tuple[float, float]] | None = None
-        self._update: Callable[..., float] | None = None
         self._assemble(head, storage.empty(window))
 
     def predict(
@@ -223,13 +225,15 @@ class Calibrator(Lockable):
         shown = {k: v for k, v in self._settings().items() if v is not None and v != "absolute"}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
-    def _compiled_predict(self) -> Callable[..., tuple[float, float]]:
-        self._predict = self._kernels.predict.call
-        return self._predict
+    @classmethod
+    def _compiled_predict(cls) -> Callable[..., tuple[float, float]]:
+        cls._predict = compiled = staticmethod(cls._kernels.predict.call)
+        return compiled
 
-    def _compiled_update(self) -> Callable[..., float]:
-        self._update = self._kernels.update.call
-        return self._update
+    @classmethod
+    def _compiled_update(cls) -> Callable[..., float]:
+        cls._update = compiled = staticmethod(cls._kernels.update.call)
+        return compiled
 
     def _weigh(self, x: Features | None) -> tuple[float, bytes]:
         """The test point's weight, and what its receipt must keep of `x`."""

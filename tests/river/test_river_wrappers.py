@@ -206,3 +206,11 @@ def test_metrics():
     assert metrics.get() == pytest.approx([2 / 3, 3, 13]) and metrics[1].unbounded == 1
     metrics.revert(5, conf.Interval(0, 4))
     assert metrics.get() == pytest.approx([1, 2, 2])
+
+
+def test_rivers_measure_of_memory_counts_the_wrapper_and_not_the_compiler():
+    model = ConformalRegressor(LastValue())
+    for value in WALK[:50]:
+        model.predict_one({}, with_interval=True)
+        model.learn_one({}, value)
+    assert 1000 < model._raw_memory_usage < 200_000
