@@ -5,7 +5,7 @@ The offset is a sum of two: one that a pool's tracks of a horizon share, and a s
 
 from __future__ import annotations
 
-from math import erfc, floor, inf, isnan, nan, nextafter, sqrt
+from math import ceil, erfc, exp, floor, inf, isnan, nan, nextafter, pi, sqrt
 
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Integers, Pointer, entry, inlined, kernel
@@ -29,6 +29,8 @@ SHARES = 6
 FLOOR, CEILING, WHOLE, MOST_HELD, ALPHA, ENDS = range(6)
 
 _SHARED_STEP = 0.05  # units, for a round in which every actual is on one side
+_TRUST = 12.0  # independent actuals that a model's own spread is worth
+_CORRELATION = 0.2  # between the series of a pool, so that one round is never worth more than five actuals
 _OWN_STEP = 0.01
 _MOST_SHARED = 50.0  # units. A pool cannot outrun a track's own offset for ever.
 _FROM_ERRORS = 0.5  # the share of the unit that is the track's typical error. The rest is the spread.
@@ -155,6 +157,19 @@ def _whole_below(value: float) -> float:
 
 
 @kernel
+def _stretch(levels: Pointer, lesson: Pointer, side: float) -> float:
+    """By what share one side is too narrow, as far as one actual tells. It is Newton's step for a normal."""
+    push = slope = 0.0
+    for index in range(int(levels[0])):
+        level = _level(levels, index)
+        normal = level[NORMAL] if level[NORMAL] * side > 0 else 0.0
+        slope += normal * normal * exp(-normal * normal / 2) / sqrt(2 * pi)
+        if not lesson[UNDER] <= index < lesson[UP_TO]:
+            push += normal * (level[LEVEL] - (index >= lesson[UNDER]))
+    return push / slope if slope else 0.0
+
+
+@kernel
 def _learn(levels: Pointer, track: Pointer, group: Pointer, lesson: Pointer) -> None:
     """A level whose quantile equalled the actual stays, so that a floor cannot wind its offset up."""
     group[LESSONS] += 1
@@ -163,15 +178,21 @@ def _learn(levels: Pointer, track: Pointer, group: Pointer, lesson: Pointer) -> 
     track[SEEN], track[ERRORS] = group[LESSONS], track[ERRORS] + 1
     error = min(lesson[ERROR], _CLIP * track[TYPICAL_ERROR]) if track[TYPICAL_ERROR] else lesson[ERROR]
     track[TYPICAL_ERROR] += (error - track[TYPICAL_ERROR]) / min(track[ERRORS], _ERROR_MEMORY)
-    shared_step = _SHARED_STEP / max(group[MEMBERS], 1.0)
+    members = max(group[MEMBERS], 1.0)
+    shared_step, independent = _SHARED_STEP / members, members / (1 + _CORRELATION * (members - 1))
+    # Stretches add up as a running mean would. All of a round weigh the same, so their order does not matter.
+    worth = members * (ceil(group[LESSONS] / members) + _TRUST / independent)
+    below = 0.0 if lesson[FROM_POINT] else _stretch(levels, lesson, -1.0) / worth
+    above = 0.0 if lesson[FROM_POINT] else _stretch(levels, lesson, 1.0) / worth
     for index in range(int(levels[0])):
         level = _level(levels, index)
         if not lesson[UNDER] <= index < lesson[UP_TO]:
             push, slot = level[LEVEL] - (index >= lesson[UNDER]), int(level[SLOT] + lesson[FROM_POINT])
             track[TRACK + slot] += _OWN_STEP * push
-            group[SHARED + slot] = min(
-                max(group[SHARED + slot] + shared_step * push, -_MOST_SHARED), _MOST_SHARED
-            )
+            # Half from its own side and half from both, since a miss may be of the centre or of the spread.
+            stretch = (below if level[NORMAL] < 0 else above) / 2 + (below + above) / 4
+            shared = group[SHARED + slot] + shared_step * push + stretch * level[NORMAL]
+            group[SHARED + slot] = min(max(shared, -_MOST_SHARED), _MOST_SHARED)
 
 
 @kernel

@@ -158,3 +158,12 @@ def test_a_hubs_bad_rows_are_named_and_unclear_actuals_are_refused(hub):
         assert streamcp.calibrate(long, actuals=truth).value[3] == long.value[3]
     with pytest.raises(ValueError, match="column target"):
         streamcp.calibrate(pd.concat([long, long.assign(target="deaths")]), actuals=truth)
+
+
+@pytest.mark.parametrize(("width", "least", "most"), [(0.2, 0.82, 0.9), (0.5, 0.85, 0.92), (2, 0.9, 0.96)])
+def test_a_spread_that_is_far_off_is_mended_within_thirty_rounds(width, least, most):
+    series, time = np.indices((100, 30)).reshape(2, -1)
+    actual = np.random.default_rng(0).normal(size=3000)
+    given = {f"q{level}": np.full(3000, width * NormalDist().inv_cdf(level)) for level in (0.05, 0.5, 0.95)}
+    answers = streamcp.calibrate({"series": series, "time": time, "actual": actual} | given)
+    assert least < answers["covered"][time >= 15].mean() < most
