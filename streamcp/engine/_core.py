@@ -234,4 +234,6 @@ def calibrate(table: T, **keywords: Any) -> T:
         for name in Settings.__struct_fields__
         if name in keywords and not (name == "horizon" and is_column)
     ]
-    return Engine(**{name: keywords.pop(name) for name in names}).calibrate(table, **keywords)
+    engine = Engine(**{name: keywords.pop(name) for name in names})
+    engine._router.history.is_wanted = False
+    return engine.calibrate(table, **keywords)

@@ -91,6 +91,8 @@ class Revisits:
 
     def observe(self, rows: Rows) -> None:
         """Once they are placed, and before any is answered."""
+        if not self._router.roster.events:
+            return
         matrix, roster, tracks = rows.matrix, self._router.roster, self._router.stages.tracks
         latest = self._latest_actuals.take(matrix[:, row.SERIES].astype(np.int64), mode="clip")
         is_past = (matrix[:, TIME] <= latest) & rows.has(row.FORECAST, without=row.DETAIL)

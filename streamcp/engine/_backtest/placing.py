@@ -40,8 +40,9 @@ class Placing:
         self.has_clock |= bool((is_forecast & ~is_unsaid).any())
         self.has_lone_actuals |= not is_forecast.all()
         self.has_lone_forecasts |= not rows.has(row.ACTUAL).all()
-        self.has_untimed_actuals |= bool(np.isnan(matrix[~is_forecast & rows.has(row.DETAIL), TIME]).any())
-        untimed = int((is_forecast & np.isnan(matrix[:, TIME])).sum())
+        if (is_untimed := np.isnan(matrix[:, TIME])).any():
+            self.has_untimed_actuals |= bool((is_untimed & ~is_forecast & rows.has(row.DETAIL)).any())
+        untimed = int((is_forecast & is_untimed).sum())
         self.timed, self.untimed = self.timed + int(is_forecast.sum()) - untimed, self.untimed + untimed
         may_continue = self.has_clock or self._router.roster.has_further_horizons
         if may_continue and not self._has_horizons:

@@ -27,6 +27,7 @@ class History:
         self._unsorted: list[Floats] = []
         self._unsorted_rows = 0
         self._unsorted_series: set[int] = set()
+        self.is_wanted = True  # false if nothing will follow the table
         self.is_closed = False  # while a backtest adds to it, since that knows which of its rows meet
 
     def __bool__(self) -> bool:
@@ -34,7 +35,7 @@ class History:
 
     def add(self, rows: Floats) -> None:
         """Each is a series' place, a time, an actual and the horizon that it settled."""
-        if not len(rows):
+        if not (len(rows) and self.is_wanted):
             return
         self._unsorted.append(rows)
         self._unsorted_rows += len(rows)
