@@ -1,5 +1,6 @@
 """`streamcp.calibrate` on data frames."""
 
+import logging
 from statistics import NormalDist
 
 import numpy as np
@@ -33,6 +34,7 @@ def rolling_quantile(table):
 
 
 def main():
+    logging.getLogger("streamcp").setLevel(logging.ERROR)  # each table would say what is assumed of its clock
     long, short = frame(1000, 1000), frame(40_000, 25)
     point = frame(1000, 200)
     columns = {f"q{level}": point.forecast + 5 * NormalDist().inv_cdf(level) for level in HUB_LEVELS}
