@@ -45,7 +45,7 @@ def announce_compiling() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                say("Compiling kernels for this machine. This takes some seconds, and happens once.")
+                say("Compiling kernels for this machine. This takes about half a minute, and happens once.")
 
         def on_end(self, _: object) -> None:
             pass
