@@ -193,7 +193,8 @@ class Router:
         self.bound_waiting(series, waiting, before, out)
 
     def _await(self, series: Series, waiting: Waiting, key: Key, ticket: Ticket, blank: bool) -> None:
-        self._withdraw(series, waiting, key, ticket.answer.horizon)
+        if key in waiting.pending:
+            self._withdraw(series, waiting, key, ticket.answer.horizon)
         waiting.add(key, ticket, blank)
 
     def close_blanks(self, series: Series, waiting: Waiting, key: Key, out: list[Output]) -> None:
@@ -205,8 +206,10 @@ class Router:
         if self.waiting >= total:
             # A series keeps what it had, but may grow only to its share: a flood in one costs no other.
             limit = min(limit, max(before, total // len(self.roster.by_name), 1))
-        self._expire(series, waiting, limit, out)
-        waiting.memory = max(waiting.memory, waiting.count)
+        if waiting.count > limit:
+            self._expire(series, waiting, limit, out)
+        if waiting.count > waiting.memory:
+            waiting.memory = waiting.count
         self.waiting += waiting.count - before
 
     def bound_series(self, out: list[Output]) -> None:

@@ -31,8 +31,9 @@ from ._watch.watch import Watch
 
 # A ticket keeps its step's columns from TIME to its first bounds, so their order is part of the saved format.
 FIGURES = slice(8 * step.TIME, 8 * (step.BOUNDS + 2))
-_HEAD, _INPUT = struct.Struct(f"{step.TIME}d"), struct.Struct(f"{step.BOUNDS}d")
-_UNANSWERED = (nan, nan, nan, *[0] * (step.BOUNDS - step.OWN_SCORES))
+_HEAD, _INPUT = struct.Struct(f"{step.TIME}d"), struct.Struct(f"{step.CEILING + 1}d")
+_RESULTS = slice(_INPUT.size, 8 * step.BOUNDS)
+_UNANSWERED = np.r_[nan, nan, nan, np.zeros(step.BOUNDS - step.OWN_SCORES)].tobytes()
 _FIRST_ROW = np.zeros(1, np.int64)
 
 
@@ -48,7 +49,7 @@ class Stages:
         self.watch = Watch(self.levels[0])
         self.width = step.BOUNDS + 2 * len(self.levels)
         self._gives_quantiles, self._whole_numbers = bool(settings.quantiles), settings.whole_numbers
-        self._sides = settings.score != "upper", settings.score != "lower"
+        self._wants_lower, self._wants_upper = settings.score != "upper", settings.score != "lower"
         self._one = np.zeros((1, self.width))
         self._row, self._bytes = self._one[0].data, self._one[0].data.cast("B")
 
@@ -68,7 +69,7 @@ class Stages:
         if quantiles:
             self.quantiles.run(steps, quantiles)
         limits.apply.call(steps, self._whole_numbers)
-        tally.count.call(self.tallies, steps, 1 - self.levels[0], *self._sides)
+        tally.count.call(self.tallies, steps, 1 - self.levels[0], self._wants_lower, self._wants_upper)
         return self.watch.run(steps, len(steps))
 
     def prepare(self, steps: Floats, levels: Sequence[str], given: Floats | None) -> Calibrated | None:
@@ -84,19 +85,21 @@ class Stages:
         if given:
             self.quantiles.set_for(list(given))  # which may refuse, before anything has changed
         action = ISSUE | (0 if isnan(actual) else SETTLE) | (0 if event.actual is None else HEAR)
-        track, pool = self.roster.track(series, horizon), self.roster.pool_places[series.place]
+        track, pool = self.roster.track(series, horizon), self.roster.pool_places.item(series.place)
+        scale = 1.0 if event.scale is None else event.scale
+        floor = -inf if event.floor is None else event.floor
+        ceiling = inf if event.ceiling is None else event.ceiling
         _INPUT.pack_into(
-            self._bytes,
-            0,
-            *(action, series.place, track, pool, horizon, 0),
-            *(moment.time, moment.issued, moment.time + self.clock.lag, moment.dated, moment.known_by),
-            *(low, high, 1.0 if event.scale is None else event.scale, actual),
-            *(-inf if event.floor is None else event.floor, inf if event.ceiling is None else event.ceiling),
-            *_UNANSWERED,
-        )
-        quantiles = self.prepare(
-            self._one, list(given or ()), np.array([list(given.values())]) if given else None
-        )
+            self._bytes, 0,
+            action, series.place, track, pool, horizon, 0,
+            moment.time, moment.issued, moment.time + self.clock.lag, moment.dated, moment.known_by,
+            low, high, scale, actual, floor, ceiling,
+        )  # fmt: skip
+        self._bytes[_RESULTS] = _UNANSWERED
+        if given:
+            quantiles = self.prepare(self._one, list(given), np.array([list(given.values())]))
+        else:
+            quantiles = self.prepare(self._one, (), None)
         changes = self.run(self._one, _FIRST_ROW, quantiles, 1, event.x)
         out.append(answer := self.answer(series.name, event.time, event.id, self._row, quantiles, 0))
         if action & SETTLE:
@@ -133,7 +136,7 @@ class Stages:
             | (ROLLING if at else 0)
             | (OF_QUANTILES if issued and issued.was_given else 0)
         )
-        pool = self.roster.pool_places[series.place]
+        pool = self.roster.pool_places.item(series.place)
         _HEAD.pack_into(self._bytes, 0, action, series.place, track, pool, answer.horizon, 0)
         self._bytes[FIGURES] = ticket.figures
         if at:
@@ -206,7 +209,7 @@ class Stages:
         was_given = bool(int(row[step.ACTION]) & OF_QUANTILES)
         receipt = b"" if was_given else self.tracks.receipt(int(row[step.RECEIPT]))
         issued = quantiles and self.quantiles.issued(quantiles, index, was_given)
-        return Ticket(answer, receipt, bytes(row[step.TIME : step.BOUNDS + 2]), False, None, issued)
+        return Ticket(answer, receipt, row[step.TIME : step.BOUNDS + 2].tobytes(), False, None, issued)
 
     def alert(self, change: Change, time: Label) -> Alert:
         return change.alert(self.roster.at(change.series).name, time)

@@ -66,7 +66,7 @@ class CompiledTracks:
         is_adaptive = pattern._kernels is adaptive.KERNELS
         self._kernel = track_kernels.run_adaptive if is_adaptive else track_kernels.run_weighted
         self._options = np.r_[ignores_dates(settings), settings.max_pending, pattern._array]
-        self._receipts = np.zeros((1, len(pattern._receipt) // 8))
+        self._keep_receipts_in(np.zeros((1, len(pattern._receipt) // 8)))
         self._tracks = memory.Owner(TRACK, [CALIBRATOR, QUEUE])
 
     def reserve(self, tracks: int) -> None:
@@ -75,24 +75,28 @@ class CompiledTracks:
     def run(self, steps: Floats, order: Integers, receipts: int = 1, x: Any = None) -> None:
         """Take the rows in this order. They leave their receipts in so many places."""
         if len(order) > 1 or receipts > 1:
-            self._receipts = with_room(self._receipts, receipts + threads.MOST_THREADS)
-        run, tables = self._kernel.call, (self._tracks.table, self._options, steps)
+            self._keep_receipts_in(with_room(self._receipts, receipts + threads.MOST_THREADS))
         if len(order) < 2 * threads.LEAST_STEPS:
-            run(*tables, order, self._receipts, 0)
+            self._kernel.call(self._tracks.table, self._options, steps, order, self._receipts, 0)
         else:
-            threads.run_in_parts(
-                lambda part, thread: run(*tables, part, self._receipts, thread), steps, order
-            )
+            self._run_in_threads(steps, order)
+
+    def _run_in_threads(self, steps: Floats, order: Integers) -> None:
+        run, tables = self._kernel.call, (self._tracks.table, self._options, steps)
+        threads.run_in_parts(lambda part, thread: run(*tables, part, self._receipts, thread), steps, order)
+
+    def _keep_receipts_in(self, table: Floats) -> None:
+        self._receipts, self._receipt_bytes = table, table.data.cast("B")
 
     def last_time(self, place: int) -> float:
         return float(self._tracks.table[place, LAST_TIME])
 
     def receipt(self, place: int) -> bytes:
-        return bytes(self._receipts[place])
+        return self._receipts[place : place + 1].tobytes()
 
     def present(self, receipt: bytes) -> None:
         """Put a receipt in place 0, for a step that settles it."""
-        self._receipts.data.cast("B")[: len(receipt)] = receipt
+        self._receipt_bytes[: len(receipt)] = receipt
 
     def save(self, place: int) -> SavedTrack:
         track, width = self._tracks.table[place].tolist(), RECEIPT + self._receipts.shape[1]

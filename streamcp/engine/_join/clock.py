@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import isnan, nan
 from typing import NamedTuple, TypeVar
 
@@ -41,12 +42,16 @@ class Moment(NamedTuple):
     known_by: float
 
 
+_moment_of: Callable[[tuple[float, ...]], Moment] = partial(tuple.__new__, Moment)  # with no call to Python
+
+
 class Clock:
     def __init__(self, settings: Settings) -> None:
         self.lead, self.lag, self.zone = settings._span("lead"), settings._span("lag"), settings._zone()
         self.calendars, self.usual = np.zeros((0, calendar.SIZE)), np.zeros(calendar.SIZE)
         self._spans = {name: getattr(settings, name) for name in ("lead", "lag") if getattr(self, name)}
         self._moment = np.zeros(calendar.COLUMNS)
+        self._bytes = self._moment.data.cast("B")  # making a view costs as much as the kernel
         self.instants_of = lru_cache(maxsize=4096)(self._instants_of)
 
     def reserve(self, series: int) -> None:
@@ -70,7 +75,7 @@ class Clock:
         if issued >= time and not event.horizon and event.has_forecast:
             raise Refused(NOT_AHEAD)
         actual = nan if event.actual is None else event.actual
-        return Moment(time, wall, dated, actual, issued_wall, event.horizon or 0, issued, 0)
+        return _moment_of((time, wall, dated, actual, issued_wall, event.horizon or 0, issued, 0))
 
     def locate_all(self, times: TimeColumn) -> tuple[Floats, Floats]:
         """Instants and wall clocks. One is BAD if the zone's clocks skip it or show it twice."""
@@ -92,11 +97,11 @@ class Clock:
         return first if first == last else BAD
 
     def take(self, series: int, moment: Moment, tasks: int = OBSERVE | PLACE) -> Moment:
-        _MOMENT.pack_into(self._moment.data, 0, *moment)
+        self._bytes[:] = _MOMENT.pack(*moment)
         calendar.take_one.call(self.calendars, self.usual, series, self._moment, tasks)
         if self.lag:
             self._moment[KNOWN_BY] = BY_CLOCK
-        return Moment._make(_MOMENT.unpack(self._moment.data))
+        return _moment_of(_MOMENT.unpack(self._bytes))
 
     def take_all(self, series: Integers, moments: Floats, tasks: int) -> None:
         calendar.take_all.call(self.calendars, self.usual, series, moments, tasks)

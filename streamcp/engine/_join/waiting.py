@@ -160,7 +160,7 @@ class Waiting:
             self.count -= len(self.pending.pop(key))
             self.pending = self.pending or _EMPTY
             self.remember(key, actual, (*done, *tickets))
-        return [tickets[horizon] for horizon in sorted(tickets)]
+        return list(map(tickets.__getitem__, sorted(tickets)))
 
     def remember(self, key: Key, actual: float, horizons: tuple[int, ...]) -> None:
         if known := self.known(key):
