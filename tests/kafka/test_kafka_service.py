@@ -1,6 +1,7 @@
 """The service against a real Apache Kafka."""
 
 import logging
+import os
 import re
 import subprocess
 import threading
@@ -12,7 +13,7 @@ from kafka.admin import ACLResourcePatternType as Pattern
 
 import topics
 from broker import PASSWORD, USER, java
-from helpers import ROOT, json_lines, noisy_csv, streamcp
+from helpers import COMMAND, ROOT, json_lines, noisy_csv, streamcp
 from processes import Process, fetch, wait_for
 from streamcp_connectors.cli import main
 from streamcp_connectors.kafka import serve
@@ -30,6 +31,19 @@ def test_a_file_is_fed_and_answered_by_the_commands(job, tmp_path):
         "run", tmp_path / "in.csv", "--format", "jsonl", "--alpha", 0.2, "--pool", "none"
     ).stdout
     assert topics.by_series(job.answers()) == topics.by_series(json_lines(expected))
+
+
+def test_a_worker_has_its_kernels_before_it_takes_partitions(job):
+    job.given(rows(30))
+    log = subprocess.check_output(
+        [*COMMAND, *job.flags, "--until-end"],
+        stderr=subprocess.STDOUT,
+        env=os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"},
+        text=True,
+        timeout=120,
+    )
+    before, after = log.split("Assigned partitions", 1)
+    assert "[cache]" in before and "[cache]" not in after
 
 
 def test_javas_console_tools_write_the_input_and_read_the_output(job):

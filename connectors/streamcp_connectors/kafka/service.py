@@ -5,14 +5,15 @@ from __future__ import annotations
 import gc
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from kafka import TopicPartition, errors
+from msgspec.structs import replace
 
 from streamcp import StateError
-from streamcp.engine import Parser, Settings, duration
+from streamcp.engine import Engine, Event, Parser, Refused, Settings, duration
 
 from ..errors import Failure, UsageError
 from ..stopping import Stop
@@ -141,9 +142,18 @@ def _prepare(plan: Plan) -> None:
                 raise refusal(plan.group, topics.state, number, error) from None
 
 
+def _load_kernels(settings: Settings) -> None:
+    """Before joining: on a new machine this compiles, and the partitions' owners should go on meanwhile."""
+    engine = Engine(replace(settings, model=None, horizon=None, lead=None, lag=None))
+    with suppress(Refused):
+        for time in range(2):
+            engine.process(Event("", time, float(time), 0.0, 1.0, x={"feature": 0.0}))
+    Engine.from_bytes(engine.to_bytes())
+
+
 def _supervise(plan: Plan, stop: threading.Event) -> None:
     """The worker has a thread of its own, so that no call of the client can make us hang."""
-    ending = threading.Event()
+    ending, loading = threading.Event(), threading.Event()
     worker, failures = Worker(plan, ending), list[BaseException]()
 
     def work() -> None:
@@ -155,6 +165,9 @@ def _supervise(plan: Plan, stop: threading.Event) -> None:
                 except (errors.KafkaError, OSError) as error:  # the cluster may be restarting
                     worker.wait_out(error)
                 else:
+                    loading.set()
+                    _load_kernels(plan.settings)
+                    loading.clear()
                     return worker.run()
         except BaseException as error:
             failures.append(error)
@@ -166,7 +179,8 @@ def _supervise(plan: Plan, stop: threading.Event) -> None:
         while thread.is_alive() and not (signals.signal or stop.is_set()):
             thread.join(0.1)
             # Counted in turns, so that time spent frozen is no outage.
-            silence, heard_at = (silence + 0.1 if worker.heard_at == heard_at else 0.0), worker.heard_at
+            is_silent = worker.heard_at == heard_at and not loading.is_set()
+            silence, heard_at = (silence + 0.1 if is_silent else 0.0), worker.heard_at
             if silence > plan.max_outage + 2:
                 cause = plan.clients.explain(worker.trouble or TimeoutError("no answer"))
                 failures.append(Failure(f"the broker has been away for longer than --max-outage. {cause}"))
