@@ -48,11 +48,13 @@ def fill(address, topic, given, partitions=PARTITIONS):
 
 
 def bare_loop(address, source, name, count):
+    """Returns when it was ready to read."""
     topics.create(address, PARTITIONS, name)
     clients = Clients(address)
     consumer, sender = clients.consumer(group_id=name), clients.producer(transactional_id=name)
     consumer.assign([TopicPartition(source, number) for number in range(PARTITIONS)])
     sender.init_transactions()
+    began = time.time()
     while count:
         if not (batches := consumer.poll(100)):
             continue
@@ -68,12 +70,13 @@ def bare_loop(address, source, name, count):
         sender.send_offsets_to_transaction(offsets, name)
         sender.commit_transaction()
     close(consumer, sender)
+    return began
 
 
-def steady_rate(address, topic):
-    """From the output's timestamps, without the first and the last tenth."""
-    times = np.array([record.timestamp for record in topics.records(address, topic)])
-    return 0.8 * len(times) / (np.diff(np.quantile(times, [0.1, 0.9]))[0] / 1000)
+def rate_since(began, address, topic):
+    """Up to the last output. A transaction's records share one timestamp, so the first would flatter us."""
+    times = [record.timestamp for record in topics.records(address, topic)]
+    return len(times) / (max(times) / 1000 - began)
 
 
 def worker(address, source, name, *flags):
@@ -85,9 +88,9 @@ def worker(address, source, name, *flags):
 def throughput(address, count=150_000):
     fill(address, "backlog", events(count, 100))
     bare, one, two = [], [], []
-    for turn in range(2):
-        bare_loop(address, "backlog", f"bare{turn}", count)
-        bare.append(steady_rate(address, f"bare{turn}"))
+    for turn in range(4):
+        began = bare_loop(address, "backlog", f"bare{turn}", count)
+        bare.append(rate_since(began, address, f"bare{turn}"))
         one.append(served_rate(address, f"one{turn}", 1))
         two.append(served_rate(address, f"two{turn}", 2))
     compare(
@@ -101,8 +104,10 @@ def served_rate(address, name, workers):
         running = [
             stack.enter_context(worker(address, "backlog", name, "--until-end")) for _ in range(workers)
         ]
+        wait_for(lambda: any("is ready" in each.log for each in running), "a worker")
+        began = time.time()
         assert all(each.wait(300) == 0 for each in running), [each.log for each in running]
-    return steady_rate(address, name)
+    return rate_since(began, address, name)
 
 
 def latency(address, per_second=1000, seconds=10):
