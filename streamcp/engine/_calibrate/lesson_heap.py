@@ -9,13 +9,13 @@ from math import inf, isnan
 
 import numpy as np
 
+from ..._kernels import memory
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Pointer, inlined, kernel
+from ..._kernels.memory import allocate, block_at, release
 from ..._kernels.vectors import at, copy
 from ..._state.saving import pack, require
 from .._read import limits
-from . import memory
-from .memory import allocate, block_at, release
 
 # A heap. LATEST is when the latest lesson to have come out was due, if one HAS_GIVEN any with such a time.
 BLOCK, CAPACITY, HELD, HAS_GIVEN, LATEST = range(5)

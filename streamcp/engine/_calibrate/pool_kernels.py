@@ -7,11 +7,11 @@ from math import inf, isnan, nextafter
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Pointer, entry, inlined, kernel
 from ..._kernels.layout import ABSOLUTE, LOWER, SIGNED, UPPER
+from ..._kernels.memory import allocate, block_at
 from ..._kernels.vectors import at, pointer_to
 from . import lesson_heap as heaps
 from . import pool_scores as scores
 from . import pool_sizes as sizes
-from .memory import allocate, block_at
 
 # A pool begins with its heap. TRACKS counts those that it has served. It is MIXED once two have taught it.
 LEARNT, TRACKS, FIRST_TEACHER, IS_MIXED, SHARE_LARGE = range(heaps.HEAP, heaps.HEAP + 5)

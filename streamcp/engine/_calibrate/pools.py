@@ -8,13 +8,13 @@ from math import inf
 import msgspec
 import numpy as np
 
-from ..._kernels import layout
+from ..._kernels import layout, memory
 from ..._kernels.jit import Floats
 from ..._kernels.steps import with_room
 from ..._state.saving import pack, require, unpack
 from .._settings import Settings
 from . import lesson_heap as heaps
-from . import memory, pool_kernels
+from . import pool_kernels
 from . import pool_sizes as sizes
 from .pool_kernels import AGE, AGES, BLOCK, LEARNT, POOL, SIZE
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from ..._kernels import layout
+from ..._kernels import layout, memory
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Integers
 from ..._kernels.steps import with_room
@@ -20,7 +20,6 @@ from .._join.waiting import Issued
 from .._roster import Roster
 from .._settings import Settings
 from . import lesson_heap as heaps
-from . import memory
 from . import quantile_kernels as kernels
 from .quantile_kernels import GROUP, SET, SHARED, SHARES, TRACK
 

@@ -14,9 +14,9 @@ from ..._kernels import adaptive, layout, loop, weighted
 from ..._kernels import steps as step
 from ..._kernels.jit import Floats, Integers, Pointer, entry, inlined, kernel, template
 from ..._kernels.layout import JUDGE, LEARN, NEEDS_UPKEEP, RECEIPT_SIZE
+from ..._kernels.memory import allocate, block_at, release
 from ..._kernels.vectors import at, copy, pointer_to
 from .._join.calendar import BY_CLOCK, BY_COUNT
-from .memory import allocate, block_at, release
 from .threads import give_up_lock, take_lock
 
 # A track. FORECASTS counts those whose time differs from that of the one before.

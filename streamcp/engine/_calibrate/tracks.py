@@ -11,11 +11,11 @@ import numpy as np
 
 from ..._calibration.calibrator import Calibrator
 from ..._calibration.interval import Interval
-from ..._kernels import adaptive
+from ..._kernels import adaptive, memory
 from ..._kernels.jit import Floats, Integers
 from ..._kernels.steps import with_room
 from .._settings import Settings
-from . import memory, threads, track_kernels
+from . import threads, track_kernels
 from .track_kernels import (
     ACTUAL,
     CALIBRATOR,

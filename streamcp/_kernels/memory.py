@@ -14,9 +14,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ..._kernels.jit import Floats, Pointer, entry, inlined, kernel
-from ..._kernels.steps import with_room
-from ..._kernels.vectors import copy, pointer_to
+from .jit import Floats, Pointer, entry, inlined, kernel
+from .steps import with_room
+from .vectors import copy, pointer_to
 
 _calloc = types.ExternalFunction("PyMem_RawCalloc", types.intp(types.intp, types.intp))
 _free = types.ExternalFunction("PyMem_RawFree", types.void(types.intp))
