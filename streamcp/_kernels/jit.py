@@ -68,7 +68,7 @@ class Entry(Generic[F_co]):
         # numba would miss a change in a kernel's callees, so the cache's name covers every kernel.
         digest = _sources_digest(self._function.__module__.rpartition(".")[0])
         self._function.__qualname__ = f"{self._function.__name__}_{digest}"
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        options = lean_compiler.ENTRY_OPTIONS
         collecting = gc.isenabled()
         gc.disable()  # numba makes millions of objects, and the collector would keep walking through them
         try:

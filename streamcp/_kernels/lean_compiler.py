@@ -92,12 +92,9 @@ class _LeanCompiler(Compiler):  # type: ignore[misc]
         return pipelines
 
 
-OPTIONS = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _LeanCompiler,
-}
+# Without numba's runtime a kernel cannot make arrays, and passing it one allocates nothing.
+ENTRY_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+OPTIONS = ENTRY_OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _LeanCompiler}
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from math import floor, inf, sqrt
 
-import numpy as np
-
 from .jit import Floats, Pointer, entry, inlined, kernel
+from .memory import allocate, block_at, release
 from .vectors import SHORT, at, blend, new_vector, pointer_to, rarely_run
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
@@ -197,8 +196,8 @@ def survey(pairs: Pointer, count: int, seek: bool, found: Pointer) -> None:
     """
     rarely_run()
     row = _MOST_SLOTS * count + 2 * SHORT
-    space = np.empty(4 * row)
-    grid, times = pointer_to(space), at(pointer_to(space), row)
+    space = allocate(4 * row)
+    grid, times = block_at(space), at(block_at(space), row)
     values = at(times, row)
     _sort_by_time(pairs, count, times, values)
     gap, tick = _spacing(times, count, grid)
@@ -209,7 +208,7 @@ def survey(pairs: Pointer, count: int, seek: bool, found: Pointer) -> None:
         for index in range(count):
             grid[index] = pairs[2 * index + 1]
     found[PERIOD] = period_in_steps(grid, count, times) if seek else 0
-    space[0] = 0.0  # pointers do not keep it alive
+    release(space)
     span = calendar_span(found[PERIOD] * tick) if found[DATED] else 0.0
     if span:
         found[PERIOD] = span / tick
