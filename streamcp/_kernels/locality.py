@@ -28,9 +28,8 @@ def _log_kernel(one: Floats, other: Floats, bandwidth: float) -> float:
 
 
 @inlined
-def _features(index: Floats, rows: Floats, entry: int) -> Floats:
-    features: Floats = rows[int(index[entry, NUMBER]) % len(rows)]
-    return features
+def _row_of(index: Floats, rows: Floats, entry: int) -> int:
+    return int(index[entry, NUMBER]) % len(rows)
 
 
 @entry(f"none(f8[::1], {_VECTOR}, f8, f8[::1])")
@@ -47,7 +46,7 @@ def draw_stored(
     """The number of a stored point, drawn by its nearness to `x`, or -1 for `x` itself."""
     total = 0.0
     for each in range(len(index)):
-        total += exp(_log_kernel(_features(index, rows, each), x, bandwidth))
+        total += exp(_log_kernel(rows[_row_of(index, rows, each)], x, bandwidth))
         sums[each] = total
     drawn = uniform(pointer_to(source)) * (total + 1)
     for each in range(len(index)):
@@ -71,7 +70,7 @@ def weigh(
     """Each stored point's weight, where the test point's is 1."""
     own, own_row_sum, fading = max(_log_kernel(x, centre, bandwidth), -1e300), 1.0, log(decay)
     for each in range(len(index)):
-        features = _features(index, rows, each)
+        features = rows[_row_of(index, rows, each)]
         nearness = _log_kernel(features, centre, bandwidth) - own + fading * (count - index[each, NUMBER])
         weights[each] = exp(min(nearness, _MOST))
         if resample:
@@ -87,7 +86,7 @@ def add_to_row_sums(index: Floats, rows: Floats, x: Floats, bandwidth: float, si
     """For a point that comes or goes. Returns its kernel's sum over the stored points."""
     total = 0.0
     for each in range(len(index)):
-        nearness = exp(_log_kernel(_features(index, rows, each), x, bandwidth))
+        nearness = exp(_log_kernel(rows[_row_of(index, rows, each)], x, bandwidth))
         index[each, ROW_SUM] += sign * nearness
         total += nearness
     return total
